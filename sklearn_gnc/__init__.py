@@ -1,15 +1,19 @@
 """Scores with confidence intervals that stay valid however often a holdout is reused."""
 
-from sklearn_gnc import analysts, baselines, bounds, exceptions, guesses
-from sklearn_gnc._board import Leaderboard
-from sklearn_gnc._core.certificate import Certificate
-from sklearn_gnc._display import CertificateDisplay
-from sklearn_gnc._holdout.holdout import Holdout
-from sklearn_gnc._mechanism import GuessAndCheck
-from sklearn_gnc._metrics.scorers import capped_scorer, row_scorer
-from sklearn_gnc._planner import Plan, plan
-from sklearn_gnc._scorer import ReusableHoldoutScorer
-from sklearn_gnc._search import GnCRandomizedSearchCV, GnCSearchCV
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from sklearn_gnc import analysts, baselines, bounds, exceptions, guesses
+    from sklearn_gnc._board.leaderboard import Leaderboard
+    from sklearn_gnc._core.certificate import Certificate
+    from sklearn_gnc._display import CertificateDisplay
+    from sklearn_gnc._holdout.holdout import Holdout
+    from sklearn_gnc._metrics.scorers import capped_scorer, row_scorer
+    from sklearn_gnc._paper.mechanism import GuessAndCheck
+    from sklearn_gnc._planner import Plan, plan
+    from sklearn_gnc._scorer import ReusableHoldoutScorer
+    from sklearn_gnc._search import GnCRandomizedSearchCV, GnCSearchCV
 
 __version__ = "0.1.0"
 
@@ -32,3 +36,31 @@ __all__ = [
     "plan",
     "row_scorer",
 ]
+
+# Names load on first use, so that a command which scores nothing need not import scikit-learn.
+_HOMES = {
+    "Certificate": "_core.certificate",
+    "CertificateDisplay": "_display",
+    "GnCRandomizedSearchCV": "_search",
+    "GnCSearchCV": "_search",
+    "GuessAndCheck": "_paper.mechanism",
+    "Holdout": "_holdout.holdout",
+    "Leaderboard": "_board.leaderboard",
+    "Plan": "_planner",
+    "ReusableHoldoutScorer": "_scorer",
+    "capped_scorer": "_metrics.scorers",
+    "plan": "_planner",
+    "row_scorer": "_metrics.scorers",
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name not in __all__:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        module = import_module(f"{__name__}.{_HOMES.get(name, name)}")
+        return globals().setdefault(name, getattr(module, name) if name in _HOMES else module)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

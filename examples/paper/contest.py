@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from sklearn_gnc import Certificate, GuessAndCheck
-from sklearn_gnc._mechanism.precedents import Precedents
+from sklearn_gnc._paper.earlier import EarlierQueries
 from sklearn_gnc.analysts import Mechanism, QuadraticAdaptive, Transcript
 from sklearn_gnc.baselines import Unchecked
 from sklearn_gnc.exceptions import HoldoutExhaustedError
@@ -90,7 +90,7 @@ class Shifted:
 
     def __init__(self, X: Any, *, guess: Guess, holdout: float, **options: Any) -> None:
         self._X, self._unshifted = X, guess
-        self._precedents = Precedents(len(X) - round(holdout * len(X)))
+        self._precedents = EarlierQueries(len(X) - round(holdout * len(X)))
         self._mechanism = GuessAndCheck(X, guess=self._guess, holdout=holdout, **options)
 
     def _guess(self, data: GuessData) -> float:

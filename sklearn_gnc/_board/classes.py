@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
+from sklearn_gnc._board.files import Solution
+from sklearn_gnc._board.files.faults import quote, quote_all
+from sklearn_gnc._board.files.frames import cell_text
+from sklearn_gnc._board.files.header import tidy
+from sklearn_gnc._board.files.labels import in_class_order, plain_spelling
+from sklearn_gnc._board.files.spelling import Spellings, as_boolean, as_number
 from sklearn_gnc._board.metrics import has_positive_class
-from sklearn_gnc._files import Solution
-from sklearn_gnc._files.faults import quote, quote_all
-from sklearn_gnc._files.frames import cell_text
-from sklearn_gnc._files.header import tidy
-from sklearn_gnc._files.labels import in_class_order, plain_spelling
-from sklearn_gnc._files.spelling import Spellings, as_boolean, as_number
 from sklearn_gnc._metrics.base import Metric
 from sklearn_gnc._metrics.bounded import TopK
 from sklearn_gnc._metrics.classwise import MacroAverage

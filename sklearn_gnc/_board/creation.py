@@ -12,14 +12,14 @@ from typing import Any
 import numpy as np
 
 from sklearn_gnc._board.classes import class_notes, settle_classes
+from sklearn_gnc._board.files import Solution, read_solution, sample_submission
+from sklearn_gnc._board.files.spelling import natural_order
 from sklearn_gnc._board.metrics import default_cap, find_metric, task_of
 from sklearn_gnc._board.rules import Rules
 from sklearn_gnc._board.scoring import Scorer
 from sklearn_gnc._board.split import CHECK, GUESS, finite_level, split_rows
 from sklearn_gnc._board.store import DATABASE, SAMPLE
 from sklearn_gnc._board.tables import Tables
-from sklearn_gnc._files import Solution, read_solution, sample_submission
-from sklearn_gnc._files.spelling import natural_order
 from sklearn_gnc._ledger import Ledger
 from sklearn_gnc.exceptions import BoardError, LedgerError
 

@@ -11,10 +11,10 @@ import pandas as pd
 
 from sklearn_gnc._board import ranking, submitting, teams
 from sklearn_gnc._board.creation import create_board
+from sklearn_gnc._board.files import read_submission
 from sklearn_gnc._board.records import Receipt
 from sklearn_gnc._board.rules import Rules
 from sklearn_gnc._board.store import Store
-from sklearn_gnc._files import read_submission
 from sklearn_gnc._holdout.door import read_seed
 from sklearn_gnc.exceptions import GnCWarning
 

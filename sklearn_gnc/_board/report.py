@@ -9,9 +9,9 @@ from decimal import Decimal
 from typing import Any
 
 from sklearn_gnc._board import ranking
+from sklearn_gnc._board.files.faults import quote
 from sklearn_gnc._board.records import Receipt
 from sklearn_gnc._board.store import Store
-from sklearn_gnc._files.faults import quote
 
 VALID = "The file is a valid submission. Nothing was scored."
 

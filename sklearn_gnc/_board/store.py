@@ -8,11 +8,11 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 
+from sklearn_gnc._board.files import Schema
 from sklearn_gnc._board.rules import Rules
 from sklearn_gnc._board.scoring import Scorer
 from sklearn_gnc._board.tables import Tables
 from sklearn_gnc._core.check import Account
-from sklearn_gnc._files import Schema
 from sklearn_gnc._holdout.door import Door
 from sklearn_gnc._ledger import Ledger
 from sklearn_gnc.exceptions import BoardError, HoldoutClosedError, LedgerError

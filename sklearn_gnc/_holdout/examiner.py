@@ -22,10 +22,9 @@ from sklearn_gnc._holdout.hidden import (
     read_weights,
 )
 from sklearn_gnc._holdout.seal import sealed
-from sklearn_gnc._metrics.base import Metric, Question, Rows
+from sklearn_gnc._metrics.base import Metric, Question, Rows, paired
 from sklearn_gnc._metrics.bounded import RowFunction
 from sklearn_gnc._metrics.dry_run import dry_run
-from sklearn_gnc._metrics.means import MeanMetric, paired, pose_measure
 from sklearn_gnc._metrics.responses import classes_of, respond, response_method
 from sklearn_gnc.guesses import Guess
 
@@ -110,14 +109,13 @@ class Examiner:
         challenger: Any,
         incumbent: Any,
         validation: Validation,
-        metric: MeanMetric,
+        metric: Metric,
         mechanism: Guess,
     ) -> Certificate:
         self.rows.require_alike(validation.X, validation.y)
         weighted, models = self.weighted(validation.weights), (challenger, incumbent)
         first, second = (validation.rows(model, metric, weighted) for model in models)
-        measure = metric.difference(first, second, self.rows.units)
-        question = pose_measure(measure, paired(first, second), self.rows.shape(weighted))
+        question = metric.pose_difference(first, second, self.rows.shape(weighted))
         evidence = self.weigh(
             question, lambda: paired(*(self.predicted(m, metric, weighted) for m in models))
         )

@@ -25,7 +25,7 @@ from sklearn_gnc._holdout.seal import sealed
 from sklearn_gnc._ledger import Ledger
 from sklearn_gnc._metrics import inputs
 from sklearn_gnc._metrics.base import Scale
-from sklearn_gnc._metrics.means import MeanMetric, Measure, mean_evidence, pose_measure
+from sklearn_gnc._metrics.means import Measure, mean_evidence, pose_measure
 from sklearn_gnc._metrics.recognition import CERTIFIABLE, recognise, scorer_name
 from sklearn_gnc.exceptions import LedgerError
 from sklearn_gnc.guesses import Guess
@@ -205,7 +205,7 @@ class Holdout:
         """
         mechanism, metric = resolve_guess(guess), recognise(scoring, challenger)
         validation = self._validation(X_val, y_val, sample_weight, groups)
-        if isinstance(metric, MeanMetric) and metric.pairable:
+        if metric is not None and metric.pairable:
             return self._examiner.compare(challenger, incumbent, validation, metric, mechanism)
         first, second = (
             plain_score(model, scoring, X_val, y_val, sample_weight)

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from sklearn import metrics
 
 from sklearn_gnc._core.betting import BettingEvidence, Floats
 from sklearn_gnc._core.chernoff import ChernoffEvidence
@@ -17,6 +18,7 @@ from sklearn_gnc._core.evidence import Evidence
 from sklearn_gnc._core.forecast import Forecast
 from sklearn_gnc._metrics import inputs
 from sklearn_gnc._metrics.base import Metric, Question, Rows, Shape, match_shape
+from sklearn_gnc._metrics.entries import ANY, Entries, plain
 
 _MOST_PARTITIONS = 8
 _DEPTHS = np.array([1, 2, 3, 4, 6, 8])
@@ -180,3 +182,14 @@ def _blocks(
         wins = (left > dealt).sum(axis=(0, 1)) + (left >= dealt).sum(axis=(0, 1))
         values.append(wins / (2 * pairs))
     return np.concatenate(values)
+
+
+ENTRIES: Entries = {
+    metrics.roc_auc_score: plain(
+        RocAuc(name="roc_auc", response=("decision_function", "predict_proba", "predict")),
+        average=ANY,
+        multi_class=ANY,
+        labels=ANY,
+        max_fpr=None,
+    ),
+}

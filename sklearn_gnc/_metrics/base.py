@@ -29,6 +29,7 @@ class Rows:
     """Labels and predictions, on either side of the check.
 
     ``classes`` name the columns of a prediction. ``groups`` are codes from 0 without gaps.
+    Where a candidate's fold models share out the rows, ``folds`` says which one predicted each.
     """
 
     y: np.ndarray | None
@@ -36,6 +37,7 @@ class Rows:
     classes: np.ndarray | None = None
     weights: Floats | None = None
     groups: np.ndarray | None = None
+    folds: np.ndarray | None = None
 
     def __len__(self) -> int:
         return len(self.prediction)
@@ -89,6 +91,17 @@ class Rows:
         return order[np.minimum(np.searchsorted(np.cumsum(shares[order]), marks), len(self) - 1)]
 
 
+@dataclass(frozen=True, kw_only=True)
+class PairedRows(Rows):
+    """A challenger's rows, with the incumbent's predictions for the same rows."""
+
+    incumbent: Rows
+
+
+def paired(challenger: Rows, incumbent: Rows) -> PairedRows:
+    return PairedRows(**vars(challenger), incumbent=incumbent)
+
+
 @dataclass(frozen=True)
 class Scale:
     """The monotone map from [0, 1] to a metric's own units, and what the certificate must name."""
@@ -113,12 +126,16 @@ class Question:
 
     ``weigh`` turns holdout rows into evidence, with coins that must be as hidden as the rows.
     ``forecast`` and ``values`` (for the guess mechanism) are None without guess rows.
+
+    ``units`` exists if the score is linear in a mean over units whose shares no model changes. It
+    gives their values and shares (None for 1), which can then be averaged over several models.
     """
 
     scale: Scale
     weigh: Callable[[Rows, np.random.Generator], Evidence]
     forecast: Forecast | None = None
     values: Floats | None = None
+    units: Callable[[Rows], tuple[np.ndarray, Floats | None]] | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -136,6 +153,18 @@ class Metric(ABC):
     @abstractmethod
     def pose(self, guess: Rows | None, classes: np.ndarray | None, holdout: Shape) -> Question:
         """Fix the query from the guess rows. Raise ValueError if they do not suit the metric."""
+
+    @property
+    def pairable(self) -> bool:
+        """Whether :meth:`pose_difference` exists."""
+        return False
+
+    def pose_difference(self, challenger: Rows, incumbent: Rows, holdout: Shape) -> Question:
+        """Fix the query for the challenger's score minus the incumbent's, on the same guess rows.
+
+        It weighs rows made by :func:`paired`. Its scale is linear, with no difference at 1/2.
+        """
+        raise ValueError(f"Differences in {self.name} cannot be certified.")
 
     def scale(
         self,

@@ -7,9 +7,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from sklearn import metrics
 
 from sklearn_gnc._metrics import inputs
 from sklearn_gnc._metrics.base import Rows
+from sklearn_gnc._metrics.entries import ANY, Entries, plain
 from sklearn_gnc._metrics.means import MeanMetric, Measure, Tally
 
 
@@ -82,3 +84,20 @@ class RowFunction(MeanMetric):
             return inputs.unit_values(values, len(rows), self.binary), None
 
         return Measure(tally, self.scale(), self.binary)
+
+
+ENTRIES: Entries = {
+    metrics.accuracy_score: plain(Accuracy(name="accuracy"), normalize=True),
+    metrics.top_k_accuracy_score: plain(
+        TopK(name="top_k_accuracy", response=("decision_function", "predict_proba")),
+        "k",
+        normalize=True,
+        labels=ANY,
+    ),
+    metrics.brier_score_loss: plain(
+        Brier(name="brier_score", response=("predict_proba",)),
+        "scale_by_half",
+        pos_label=ANY,
+        labels=ANY,
+    ),
+}

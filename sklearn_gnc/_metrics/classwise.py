@@ -4,8 +4,11 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import numpy as np
+from sklearn import metrics
 
 from sklearn_gnc._core.betting import Floats
 from sklearn_gnc._core.evidence import Evidence
@@ -13,8 +16,9 @@ from sklearn_gnc._core.forecast import Forecast
 from sklearn_gnc._core.macro import MacroEvidence
 from sklearn_gnc._metrics import inputs
 from sklearn_gnc._metrics.base import Metric, Question, Rows, Shape, match_shape
+from sklearn_gnc._metrics.entries import Entries, only, plain
 from sklearn_gnc._metrics.marks import Counts, Marks
-from sklearn_gnc._metrics.ratios import Ratio
+from sklearn_gnc._metrics.ratios import PooledRatio, Ratio
 
 _PILOT_SHARE = 0.1
 
@@ -127,3 +131,29 @@ class MacroAverage(Metric):
 def _can_bet(rows: Rows, known: np.ndarray | None) -> bool:
     # One row can err in any number of labels, and two classes lose little to a union bound.
     return rows.labels.ndim == 1 and known is not None and len(known) > 2
+
+
+def _ratio(ratio: Ratio, options: dict[str, Any]) -> Metric | None:
+    average, pos_label = options.pop("average", "binary"), options.pop("pos_label", 1)
+    undefined = {"warn": 0.0, 0: 0.0, 1: 1.0}.get(options.pop("zero_division", "warn"))
+    if undefined is None or average not in ("binary", "micro", "macro"):
+        return None
+    if not only(options, labels=None):
+        return None
+    name = ratio if average == "binary" else f"{ratio}_{average}"
+    if average == "macro":
+        return MacroAverage(name=name, ratio=ratio, undefined=undefined)
+    return PooledRatio(
+        name=name, ratio=ratio, average=average, pos_label=pos_label, undefined=undefined
+    )
+
+
+ENTRIES: Entries = {
+    metrics.precision_score: partial(_ratio, "precision"),
+    metrics.recall_score: partial(_ratio, "recall"),
+    metrics.f1_score: partial(_ratio, "f1"),
+    metrics.jaccard_score: partial(_ratio, "jaccard"),
+    metrics.balanced_accuracy_score: plain(
+        MacroAverage(name="balanced_accuracy", ratio="recall", balanced=True), adjusted=False
+    ),
+}

@@ -8,10 +8,12 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
+from sklearn import metrics
 
 from sklearn_gnc._core.betting import Floats
 from sklearn_gnc._metrics import inputs
 from sklearn_gnc._metrics.base import Rows
+from sklearn_gnc._metrics.entries import ANY, Entries, plain
 from sklearn_gnc._metrics.means import MeanMetric, Measure, Tally
 
 # A model that is flawless on the guess rows must still be charged for a mistake on the holdout.
@@ -97,3 +99,23 @@ def choose_cap(losses: Floats, holdout_units: int) -> float:
         cap *= max(float(losses.sum()) / (2 * kept), 1.1)
     step = 10.0 ** (math.floor(math.log10(cap)) - 1)
     return float(f"{math.ceil(cap / step) * step:.2g}")
+
+
+_UNIFORM = {"multioutput": "uniform_average"}
+ENTRIES: Entries = {
+    metrics.log_loss: plain(
+        CappedLoss(name="log_loss", kind="log", response=("predict_proba",)),
+        normalize=True,
+        labels=ANY,
+    ),
+    metrics.mean_absolute_error: plain(
+        CappedLoss(name="mean_absolute_error", kind="absolute"), **_UNIFORM
+    ),
+    metrics.mean_squared_error: plain(
+        CappedLoss(name="mean_squared_error", kind="squared"), **_UNIFORM
+    ),
+    metrics.root_mean_squared_error: plain(
+        CappedLoss(name="root_mean_squared_error", kind="root"), **_UNIFORM
+    ),
+    metrics.r2_score: plain(CappedLoss(name="r2", kind="r2"), force_finite=ANY, **_UNIFORM),
+}

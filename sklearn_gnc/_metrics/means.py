@@ -12,7 +12,16 @@ from sklearn_gnc._core.betting import BettingEvidence, Floats
 from sklearn_gnc._core.binomial import BinomialEvidence
 from sklearn_gnc._core.evidence import Evidence
 from sklearn_gnc._core.forecast import Forecast
-from sklearn_gnc._metrics.base import Metric, Question, Rows, Scale, Shape, match_shape
+from sklearn_gnc._metrics.base import (
+    Metric,
+    PairedRows,
+    Question,
+    Rows,
+    Scale,
+    Shape,
+    match_shape,
+    paired,
+)
 from sklearn_gnc._metrics.signs import SignEvidence, SignRehearsal
 
 Tally = tuple[np.ndarray, np.ndarray | None]
@@ -48,7 +57,15 @@ class MeanMetric(Metric):
 
     def pose(self, guess: Rows | None, classes: np.ndarray | None, holdout: Shape) -> Question:
         measure = self.measure([] if guess is None else [guess], classes, holdout.units)
-        return pose_measure(measure, guess, holdout)
+        question = pose_measure(measure, guess, holdout)
+        if not self.pairable:
+            return question
+        max_weight = question.scale.max_weight
+        return replace(question, units=lambda rows: _units(measure, rows, max_weight))
+
+    def pose_difference(self, challenger: Rows, incumbent: Rows, holdout: Shape) -> Question:
+        measure = self.difference(challenger, incumbent, holdout.units)
+        return pose_measure(measure, paired(challenger, incumbent), holdout)
 
     def difference(self, challenger: Rows, incumbent: Rows, units: int) -> Measure:
         """Measure rows made by :func:`paired`: the challenger's score minus the incumbent's."""
@@ -64,17 +81,6 @@ class MeanMetric(Metric):
         name = f"{self.name} difference"
         scale = Scale(name, lambda unit: span * (2 * unit - 1), measure.scale.cap)
         return Measure(tally, scale, undefined=0.5, signs=measure.binary)
-
-
-@dataclass(frozen=True, kw_only=True)
-class PairedRows(Rows):
-    """A challenger's rows, with the incumbent's predictions for the same rows."""
-
-    incumbent: Rows
-
-
-def paired(challenger: Rows, incumbent: Rows) -> PairedRows:
-    return PairedRows(**vars(challenger), incumbent=incumbent)
 
 
 def pose_measure(measure: Measure, guess: Rows | None, holdout: Shape) -> Question:

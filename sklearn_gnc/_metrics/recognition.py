@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -10,12 +9,9 @@ from sklearn import metrics
 from sklearn.base import is_classifier, is_regressor
 
 from sklearn_gnc import _sklearn
-from sklearn_gnc._metrics.auc import RocAuc
+from sklearn_gnc._metrics import auc, bounded, classwise, losses
 from sklearn_gnc._metrics.base import Metric
-from sklearn_gnc._metrics.bounded import Accuracy, Brier, RowFunction, TopK
-from sklearn_gnc._metrics.classwise import MacroAverage
-from sklearn_gnc._metrics.losses import CappedLoss
-from sklearn_gnc._metrics.ratios import PooledRatio, Ratio
+from sklearn_gnc._metrics.bounded import RowFunction
 from sklearn_gnc._metrics.scorers import CappedMean, RowMean
 
 CERTIFIABLE = (
@@ -25,52 +21,7 @@ CERTIFIABLE = (
     "per-row function in [0, 1] through sklearn_gnc.row_scorer"
 )
 
-_RATIOS: dict[Callable[..., Any], Ratio] = {
-    metrics.precision_score: "precision",
-    metrics.recall_score: "recall",
-    metrics.f1_score: "f1",
-    metrics.jaccard_score: "jaccard",
-}
-_PROBA = ("predict_proba",)
-_RANKING = ("decision_function", "predict_proba")
-_UNIFORM = {"multioutput": "uniform_average"}
-_ANY = object()
-
-# For each function: its metric, and the keyword arguments that leave that metric as it is.
-_PLAIN: dict[Callable[..., Any], tuple[Metric, dict[str, Any]]] = {
-    metrics.accuracy_score: (Accuracy(name="accuracy"), {"normalize": True}),
-    metrics.balanced_accuracy_score: (
-        MacroAverage(name="balanced_accuracy", ratio="recall", balanced=True),
-        {"adjusted": False},
-    ),
-    metrics.top_k_accuracy_score: (
-        TopK(name="top_k_accuracy", response=_RANKING),
-        {"normalize": True, "labels": _ANY},
-    ),
-    metrics.roc_auc_score: (
-        RocAuc(name="roc_auc", response=(*_RANKING, "predict")),
-        {"average": _ANY, "multi_class": _ANY, "labels": _ANY, "max_fpr": None},
-    ),
-    metrics.brier_score_loss: (
-        Brier(name="brier_score", response=_PROBA),
-        {"pos_label": _ANY, "labels": _ANY},
-    ),
-    metrics.log_loss: (
-        CappedLoss(name="log_loss", kind="log", response=_PROBA),
-        {"normalize": True, "labels": _ANY},
-    ),
-    metrics.mean_absolute_error: (
-        CappedLoss(name="mean_absolute_error", kind="absolute"),
-        _UNIFORM,
-    ),
-    metrics.mean_squared_error: (CappedLoss(name="mean_squared_error", kind="squared"), _UNIFORM),
-    metrics.root_mean_squared_error: (
-        CappedLoss(name="root_mean_squared_error", kind="root"),
-        _UNIFORM,
-    ),
-    metrics.r2_score: (CappedLoss(name="r2", kind="r2"), _UNIFORM | {"force_finite": _ANY}),
-}
-_SETTINGS: dict[type, tuple[str, ...]] = {TopK: ("k",), Brier: ("scale_by_half",)}
+_ENTRIES = auc.ENTRIES | bounded.ENTRIES | classwise.ENTRIES | losses.ENTRIES
 
 
 def default_scoring(estimator: Any) -> str | None:
@@ -107,9 +58,9 @@ def recognise(scoring: Any, estimator: Any = None) -> Metric | None:
     if metric is None or not set(response) <= set(metric.response):
         return None
     if cap is not None:
-        if not isinstance(metric, CappedLoss):
+        if not hasattr(metric, "cap"):
             return None
-        metric = replace(metric, cap=cap)
+        metric = replace(metric, cap=cap)  # type: ignore[call-arg]
     name = metric.name if sign > 0 else f"neg_{metric.name}"
     return replace(metric, name=name, sign=sign, response=response)
 
@@ -122,30 +73,5 @@ def _metric(function: Any, response: tuple[str, ...], options: dict[str, Any]) -
             function=function.function,
             binary=function.binary,
         )
-    metric: Metric | None
-    if any(function is known for known in _RATIOS):
-        metric, neutral = _ratio(_RATIOS[function], options), {"labels": None}
-    elif any(function is known for known in _PLAIN):
-        metric, neutral = _PLAIN[function]
-        settable = _SETTINGS.get(type(metric), ())
-        metric = replace(metric, **{key: options.pop(key) for key in settable if key in options})
-    else:
-        return None
-    for key, value in options.items():
-        expected = neutral.get(key, NotImplemented)
-        if expected is not _ANY and not (type(value) is type(expected) and value == expected):
-            return None
-    return metric
-
-
-def _ratio(ratio: Ratio, options: dict[str, Any]) -> Metric | None:
-    average, pos_label = options.pop("average", "binary"), options.pop("pos_label", 1)
-    undefined = {"warn": 0.0, 0: 0.0, 1: 1.0}.get(options.pop("zero_division", "warn"))
-    if undefined is None or average not in ("binary", "micro", "macro"):
-        return None
-    name = ratio if average == "binary" else f"{ratio}_{average}"
-    if average == "macro":
-        return MacroAverage(name=name, ratio=ratio, undefined=undefined)
-    return PooledRatio(
-        name=name, ratio=ratio, average=average, pos_label=pos_label, undefined=undefined
-    )
+    # A score function need not be hashable.
+    return next((entry(options) for known, entry in _ENTRIES.items() if function is known), None)

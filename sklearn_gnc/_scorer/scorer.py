@@ -23,6 +23,7 @@ from sklearn_gnc._holdout.holdout import Holdout
 from sklearn_gnc._ledger import Ledger
 from sklearn_gnc._metrics.recognition import CERTIFIABLE, recognise, scorer_name
 from sklearn_gnc._scorer.inner_split import Given, close, halves, is_own_set
+from sklearn_gnc._sklearn.frames import ScorerCall, scorer_call
 from sklearn_gnc.exceptions import HoldoutClosedError, LedgerError
 from sklearn_gnc.guesses import Guess
 
@@ -126,7 +127,7 @@ class ReusableHoldoutScorer(_sklearn.WeightAware):
 
     def __call__(self, estimator: Any, X: Any, y: Any = None, sample_weight: Any = None) -> float:
         """Return the certificate's score for a fitted estimator."""
-        call = _sklearn.scorer_call(X)
+        call = scorer_call(X)
         given = Given(X, y, sample_weight, self._groups_of(count_rows(X), call))
         Validation.read(*given)
         if call.rows == "training" or (call.rows == "permuted" and self._holdout is not None):
@@ -153,14 +154,14 @@ class ReusableHoldoutScorer(_sklearn.WeightAware):
         request.score.add_request(param="sample_weight", alias=self._weight_request)
         return request
 
-    def _groups_of(self, size: int, call: _sklearn.ScorerCall) -> np.ndarray | None:
+    def _groups_of(self, size: int, call: ScorerCall) -> np.ndarray | None:
         """Return the groups of the rows being scored, if they can be told."""
         groups = self._groups
         if groups is not None and call.split is not None and call.split[0] == len(groups):
             groups = groups[call.split[1]]
         return read_groups(groups, size) if groups is not None and len(groups) == size else None
 
-    def _split_and_score(self, estimator: Any, given: Given, call: _sklearn.ScorerCall) -> float:
+    def _split_and_score(self, estimator: Any, given: Given, call: ScorerCall) -> float:
         """Score all the given rows only once no later answer can rest on the check rows."""
         guess, check = halves(given, self._door)
         lost_groups = self._groups is not None and given.groups is None

@@ -13,7 +13,6 @@ from joblib import effective_n_jobs
 from sklearn.base import clone
 from sklearn.utils.parallel import Parallel, delayed
 
-from sklearn_gnc import _sklearn
 from sklearn_gnc._core.evidence import Evidence
 from sklearn_gnc._holdout.queue import Queue, Ticket
 from sklearn_gnc._metrics.base import Question, Rows
@@ -22,6 +21,7 @@ from sklearn_gnc._search.partition import Split
 from sklearn_gnc._search.pooling import Pooling, classes_of_all
 from sklearn_gnc._search.preparation import Setup
 from sklearn_gnc._search.targets import SINGLE, Target
+from sklearn_gnc._sklearn.search import SearchInternals
 from sklearn_gnc.guesses import Guess
 
 # Workers do not wait for their results to be read, so this bounds the predictions in memory.
@@ -45,7 +45,7 @@ class Evaluation:
     """
 
     def __init__(
-        self, search: Any, internals: _sklearn.SearchInternals, setup: Setup, mechanism: Guess
+        self, search: Any, internals: SearchInternals, setup: Setup, mechanism: Guess
     ) -> None:
         self._search, self._internals, self._setup = search, internals, setup
         self.queue = Queue(setup.examiner.door, mechanism)

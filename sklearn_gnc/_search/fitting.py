@@ -24,6 +24,7 @@ from sklearn_gnc._search.partition import NoCertificateError, read_share
 from sklearn_gnc._search.preparation import Setup, set_up
 from sklearn_gnc._search.saving import AbsentHoldout
 from sklearn_gnc._search.targets import SINGLE, recognised
+from sklearn_gnc._sklearn.search import SearchInternals
 from sklearn_gnc.exceptions import HoldoutReuseWarning, RefutedWinnerWarning
 
 DEFAULT_CONFIDENCE = 0.95
@@ -34,7 +35,7 @@ class Fitting:
 
     def __init__(self, search: Any, plain_fit: Any) -> None:
         self._search, self._plain_fit = search, plain_fit
-        self._internals = _sklearn.SearchInternals(search)
+        self._internals = SearchInternals(search)
         self._confidence = _confidence(search)
         self._mechanism = resolve_guess(search.guess)
         self._metrics, self._names = recognised(search, self._internals.scorer)

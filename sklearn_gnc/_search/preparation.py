@@ -25,6 +25,7 @@ from sklearn_gnc._search.partition import (
     whole,
 )
 from sklearn_gnc._search.targets import Target, suited, weighted
+from sklearn_gnc._sklearn.search import SearchInternals
 
 
 @dataclass(frozen=True)
@@ -71,7 +72,7 @@ class Setup:
 
 def set_up(
     search: Any,
-    internals: _sklearn.SearchInternals,
+    internals: SearchInternals,
     metrics: dict[str, Metric],
     cv: Any,
     X: Any,

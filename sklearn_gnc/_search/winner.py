@@ -21,13 +21,14 @@ from sklearn_gnc._metrics.responses import classes_of
 from sklearn_gnc._search.folds import predict_holdout
 from sklearn_gnc._search.preparation import Setup
 from sklearn_gnc._search.targets import Target
+from sklearn_gnc._sklearn.search import SearchInternals
 
 # The refitted model has seen more rows than the fold models and may be unstable. This much more
 # room, in standard deviations of the guess's error, keeps that from costing a correction.
 _REFIT_ROOM = 1.2
 
 
-def refit(search: Any, internals: _sklearn.SearchInternals, setup: Setup) -> tuple[Any, float]:
+def refit(search: Any, internals: SearchInternals, setup: Setup) -> tuple[Any, float]:
     """Return the winner fitted on the development rows, and the seconds that it took."""
     estimator = clone(search.estimator).set_params(**clone(search.best_params_, safe=False))
     X, y, params = setup.X, setup.y, setup.fit_params

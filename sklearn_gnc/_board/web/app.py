@@ -15,12 +15,12 @@ from starlette.concurrency import run_in_threadpool
 from starlette.exceptions import HTTPException
 
 from sklearn_gnc._board import ranking, report, teams
+from sklearn_gnc._board.files import csv_text, read_submission, sample_submission
 from sklearn_gnc._board.store import SAMPLE, Store
 from sklearn_gnc._board.submitting import submit
 from sklearn_gnc._board.web.failures import answer_failure
 from sklearn_gnc._board.web.page import render
 from sklearn_gnc._board.web.uploads import RateLimit, read_upload
-from sklearn_gnc._files import csv_text, read_submission, sample_submission
 from sklearn_gnc.exceptions import GnCError
 
 _READERS = 2  # reading a file takes many times its size in memory

@@ -1,0 +1,68 @@
+"""CSV text that the leaderboard hands out."""
+
+from __future__ import annotations
+
+import csv
+import io
+import re
+from collections.abc import Iterable, Sequence
+from numbers import Number
+from typing import Any
+
+import pandas as pd
+
+from sklearn_gnc._board.files.frames import cell_text
+from sklearn_gnc._board.files.schema import Schema
+from sklearn_gnc._board.files.spelling import natural_order
+
+# A spreadsheet set to another delimiter starts a cell after a semicolon, a tab or a line end.
+_FORMULA_START = re.compile(
+    r'(?:^|(?<=[;\t\n]))(?=[\s"]*[-=+@\uff0d\uff1d\uff0b\uff20])|^(?=[\t\n])'
+)
+
+
+def sample_submission(schema: Schema) -> str:
+    """Return a valid submission with one constant prediction.
+
+    The ids are sorted, since the solution's own order may follow its labels or its split.
+    """
+    if schema.task == "label":
+        value = schema.classes[0]
+    elif schema.task == "probability":
+        value = f"{1 / len(schema.classes):.6g}"
+    else:
+        value = "0"
+    values = [value] * len(schema.value_columns)
+    rows = ([row_id, *values] for row_id in sorted(schema.ids, key=natural_order))
+    return _write([schema.id_column, *schema.value_columns], rows)
+
+
+def csv_text(frame: Any) -> str:
+    """Write a pandas or polars DataFrame, without its index, so that no text runs as a formula.
+
+    An apostrophe goes before text that a spreadsheet would evaluate. Numbers are left alone.
+
+    Examples
+    --------
+    >>> print(csv_text(pd.DataFrame({"team": ["=1+1"], "score": [-0.5]})), end="")
+    team,score
+    '=1+1,-0.5
+    """
+    is_pandas = isinstance(frame, pd.DataFrame)
+    rows = frame.itertuples(index=False, name=None) if is_pandas else frame.iter_rows()
+    return _write(list(map(_inert, frame.columns)), (list(map(_inert, row)) for row in rows))
+
+
+def _inert(value: object) -> str:
+    text = cell_text(value)
+    if isinstance(value, Number):
+        return text
+    return _FORMULA_START.sub("'", text.replace("\r\n", "\n").replace("\r", "\n"))
+
+
+def _write(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(header)
+    writer.writerows(rows)
+    return text.getvalue()

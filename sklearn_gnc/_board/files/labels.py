@@ -1,0 +1,82 @@
+"""Class labels: the classes of a solution, and a submission's labels as codes into them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from sklearn_gnc._board.files.faults import Column, quote_all
+from sklearn_gnc._board.files.spelling import (
+    AMBIGUOUS,
+    Spellings,
+    as_boolean,
+    as_number,
+    without_zero_fraction,
+)
+
+_SPREADSHEET_ERRORS = {"#N/A", "#VALUE!", "#REF!", "#DIV/0!", "#NAME?", "#NUM!", "#NULL!"}
+
+
+def plain_spelling(label: str) -> str:
+    """Spell a class as Python would: True for TRUE, and 1 for 1.0."""
+    return as_boolean(label) or without_zero_fraction(label)
+
+
+def in_class_order(labels: Iterable[str]) -> list[str]:
+    """Sort as scikit-learn does: by value if all are numbers, and otherwise as text."""
+    classes = sorted(labels)
+    numbers = {label: number for label in classes if (number := as_number(label)) is not None}
+    return sorted(classes, key=numbers.__getitem__) if len(numbers) == len(classes) else classes
+
+
+def read_classes(column: Column, scored: np.ndarray) -> tuple[tuple[str, ...], np.ndarray]:
+    """Return the classes of a solution's scored rows, and each row's code.
+
+    Another row's label may be a placeholder. It is no class, and gets the code 0.
+    """
+    codes, distinct = column.cells.factorize()
+    labels = distinct.texts()
+    column.refuse(
+        np.array([label in _SPREADSHEET_ERRORS for label in labels], dtype=bool)[codes],
+        "Spreadsheet errors",
+        "Replace them with labels.",
+    )
+    labels = list(map(plain_spelling, labels))
+    used = np.flatnonzero(np.bincount(codes[scored], minlength=len(labels)))
+    classes = in_class_order({labels[code] for code in used} - {""})
+    if all(as_number(label) is not None for label in classes):
+        fractions = set(filter(_is_fraction, classes))
+        column.refuse(
+            np.array([label in fractions for label in labels], dtype=bool)[codes],
+            "Fractions where a class label is due",
+            "Use whole numbers or names as labels, or a regression metric.",
+        )
+    positions = {label: position for position, label in enumerate(classes)}
+    return tuple(classes), np.array([positions.get(label, 0) for label in labels], np.intp)[codes]
+
+
+def match_labels(column: Column, classes: Sequence[str]) -> np.ndarray:
+    """Return each row's code into ``classes``."""
+    codes, distinct = column.cells.factorize()
+    labels = distinct.texts()
+    spellings = Spellings(classes)
+    found = np.array([spellings.find(label) for label in labels], dtype=np.intp)
+    if (found < 0).any():
+        fix = f"Use one of {quote_all(classes)}."
+        ambiguous = found == AMBIGUOUS
+        unknown = (found < 0) & ~ambiguous
+        fraction = unknown & np.array([_is_fraction(label) for label in labels])
+        column.refuse(
+            fraction[codes],
+            "Fractions where a class label is due",
+            f"Submit labels, not probabilities. {fix}",
+        )
+        column.refuse((unknown & ~fraction)[codes], "Unknown labels", fix)
+        column.refuse(ambiguous[codes], "Ambiguous labels", fix)
+    return found[codes]
+
+
+def _is_fraction(label: str) -> bool:
+    number = as_number(label)
+    return number is not None and number != number.to_integral_value()

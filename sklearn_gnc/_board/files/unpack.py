@@ -1,0 +1,149 @@
+"""From a path or an upload to the bytes of one table, never unpacking past the limit."""
+
+from __future__ import annotations
+
+import gzip
+import io
+import os
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import PurePosixPath
+from typing import IO
+
+from sklearn_gnc._board.files.faults import quote_all
+from sklearn_gnc._board.files.limits import MAX_ARCHIVE_MEMBERS, Limits
+from sklearn_gnc.exceptions import InvalidFileError
+
+_GZIP = b"\x1f\x8b"
+_ZIP = (b"PK\x03\x04", b"PK\x05\x06")
+_ZIP_DIRECTORY_ENTRY = b"PK\x01\x02"
+_CHUNK = 2**20
+_MAX_LAYERS = 2
+_FIX = "Save it as CSV, .csv.gz, .zip or .xlsx."
+_OTHER_FORMATS = {
+    b"\xd0\xcf\x11\xe0": "an old .xls workbook, or one with a password",
+    b"PAR1\x15": "a Parquet file",
+    b"ARROW1\0": "an Arrow file",
+    b"\x93NUMPY": "a NumPy file",
+    b"%PDF-": "a PDF",
+    b"BZh91AY": "packed with bzip2",
+    b"\xfd7zXZ": "packed with xz",
+    b"\x28\xb5\x2f\xfd": "packed with Zstandard",
+    b"7z\xbc\xaf": "a 7-Zip archive",
+    b"Rar!\x1a": "a RAR archive",
+}
+
+
+def read_path(path: str | os.PathLike[str], limits: Limits) -> bytes:
+    """Read a file that is within the limit."""
+    with open(path, "rb") as stream:
+        size = os.fstat(stream.fileno()).st_size
+        limits.enforce(max_bytes=size)
+        # A pipe reports no size, so the rest is read under the limit too.
+        return stream.read(size) + _read_up_to(stream, limits.max_bytes - size)
+
+
+def unpack(data: bytes, limits: Limits) -> tuple[bytes, bool]:
+    """Take off gzip and zip layers. Return the content, and whether it is a workbook."""
+    limits.enforce(max_bytes=len(data))
+    layers = 0
+    while data.startswith((_GZIP, *_ZIP)):
+        with _refusing_damage():
+            archive = None if data.startswith(_GZIP) else _open_zip(data)
+            if archive and "xl/workbook.xml" in archive.namelist():
+                return _unpacked_workbook(archive, limits), True
+            layers += 1
+            if layers > _MAX_LAYERS:
+                raise InvalidFileError(["The file is packed several times over. Pack it once."])
+            if archive:
+                member = _only_table(archive)
+                limits.enforce(max_unpacked_bytes=member.file_size)
+                data = _read_member(archive, member)
+            else:
+                with gzip.GzipFile(fileobj=io.BytesIO(data)) as stream:
+                    data = _read_up_to(stream, limits.max_unpacked_bytes)
+        limits.enforce(max_unpacked_bytes=len(data))
+    for signature, kind in _OTHER_FORMATS.items():
+        if data.startswith(signature):
+            raise InvalidFileError([f"The file is {kind}. {_FIX}"])
+    if data[257:263] in (b"ustar\0", b"ustar ") and b"\0" in data[:257]:
+        raise InvalidFileError([f"The file is a tar archive. {_FIX}"])
+    return data, False
+
+
+@contextmanager
+def _refusing_damage() -> Iterator[None]:
+    try:
+        yield
+    except InvalidFileError:
+        raise
+    except (OSError, EOFError, ValueError, RuntimeError, zlib.error, zipfile.BadZipFile) as error:
+        raise InvalidFileError(["The archive is damaged or cut short. Pack it again."]) from error
+
+
+def _read_up_to(stream: IO[bytes] | gzip.GzipFile, limit: int) -> bytes:
+    """Read to the end, or one byte past the limit."""
+    content = io.BytesIO()
+    while chunk := stream.read(min(_CHUNK, limit + 1 - content.tell())):
+        content.write(chunk)
+    return content.getvalue()
+
+
+def _open_zip(data: bytes) -> zipfile.ZipFile:
+    # Counted before opening, which would build an object for each entry.
+    if data.count(_ZIP_DIRECTORY_ENTRY) > MAX_ARCHIVE_MEMBERS:
+        raise InvalidFileError(
+            [f"The archive holds more than {MAX_ARCHIVE_MEMBERS:,} files. Pack one CSV file only."]
+        )
+    return zipfile.ZipFile(io.BytesIO(data))
+
+
+def _read_member(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> bytes:
+    if member.flag_bits & 1:
+        raise InvalidFileError(["The archive has a password. Pack it without one."])
+    # zipfile puts no bound on what the other methods unpack in one step.
+    if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+        raise InvalidFileError(["The archive uses a rare compression method. Choose Deflate."])
+    with archive.open(member) as stream:
+        return _read_up_to(stream, member.file_size)
+
+
+def _only_table(archive: zipfile.ZipFile) -> zipfile.ZipInfo:
+    if "content.xml" in archive.namelist():
+        raise InvalidFileError([f"The file is an OpenDocument file. {_FIX}"])
+    files = [member for member in archive.infolist() if not _is_clutter(member.filename)]
+    tables = [member for member in files if member.filename.lower().endswith((".csv", ".tsv"))]
+    candidates = tables or files
+    if len(candidates) != 1:
+        names = quote_all([member.filename for member in candidates]) or "no file"
+        raise InvalidFileError([f"The archive holds {names}. Pack exactly one CSV file."])
+    return candidates[0]
+
+
+def _is_clutter(name: str) -> bool:
+    """Recognise folders, and the files that operating systems add to an archive."""
+    name = name.replace("\\", "/")
+    path = PurePosixPath(name)
+    return (
+        name.endswith("/")
+        or path.name.startswith(".")
+        or path.name.lower() in ("thumbs.db", "desktop.ini")
+        or not {"__MACOSX", ".ipynb_checkpoints"}.isdisjoint(path.parts)
+    )
+
+
+def _unpacked_workbook(archive: zipfile.ZipFile, limits: Limits) -> bytes:
+    """Copy a workbook without compression, so that openpyxl meets no false size."""
+    size = sum(member.file_size for member in archive.infolist())
+    limits.enforce(max_unpacked_bytes=size, max_workbook_bytes=size)
+    copy = io.BytesIO()
+    with zipfile.ZipFile(copy, "w") as stored:
+        for name in filter(None, dict.fromkeys(archive.namelist())):
+            part = _read_member(archive, archive.getinfo(name))
+            # XML entities multiply the size again. Dropping NULs finds them in UTF-16 too.
+            if b"<!ENTITY" in part.replace(b"\0", b""):
+                raise InvalidFileError(["The workbook defines XML entities. Save it as CSV."])
+            stored.writestr(name, part)
+    return copy.getvalue()

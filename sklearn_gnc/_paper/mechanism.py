@@ -1,0 +1,256 @@
+"""Answers to adaptively chosen statistical queries."""
+
+from __future__ import annotations
+
+from functools import partial
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sklearn_gnc._core.certificate import Certificate
+from sklearn_gnc._core.evidence import Evidence
+from sklearn_gnc._holdout import notices
+from sklearn_gnc._holdout.door import Door, read_seed
+from sklearn_gnc._holdout.guessing import resolve_guess
+from sklearn_gnc._holdout.hidden import count_rows
+from sklearn_gnc._holdout.seal import sealed
+from sklearn_gnc._ledger import Ledger
+from sklearn_gnc._metrics import inputs
+from sklearn_gnc._paper.accountings import (
+    MEAN,
+    SOURCE,
+    Accounting,
+    AlgorithmOne,
+    ChosenWidth,
+    GivenWidth,
+    Posed,
+)
+from sklearn_gnc._paper.earlier import EarlierQueries
+from sklearn_gnc._paper.queries import Query, columns, require_callable, take
+from sklearn_gnc._paper.widths import read_widths
+from sklearn_gnc.exceptions import HoldoutExhaustedError
+from sklearn_gnc.guesses import Guess
+
+
+class GuessAndCheck:
+    """Estimate the means of adaptively chosen queries, with intervals that are all right at once.
+
+    The rows are split at random. One part guesses each answer, and the other, the holdout, checks
+    the guess. The guarantee needs independent rows, and that you learn about them only through
+    this object. Copies made by ``clone``, ``deepcopy`` or ``pickle`` share its ledger.
+
+    Parameters
+    ----------
+    X : array-like, data frame, sparse matrix or list
+        The rows, with any labels as columns. They are copied.
+    holdout : float or int, default=0.5
+        The fraction, or the number, of rows that check the guesses.
+    guess : str or mechanism, default="gaussian"
+        See :mod:`sklearn_gnc.guesses`.
+    width : float, optional
+        The half-width of every interval (the paper's tau). The mechanism halts when it can no
+        longer certify that. By default it chooses each width itself and never halts.
+    confidence : float, default=0.95
+        The probability that every interval ever released holds its true mean (1 - beta).
+    accounting : {"prefix", "paper"}, default="prefix"
+        ``"paper"`` is the paper's Algorithm 1, which answers far fewer queries.
+    tolerance : {"mgf", "chernoff"}, optional
+        With ``accounting="paper"``, the test of a guess. By default it is the exact test for a
+        binary query, and ``"mgf"`` for any other.
+    growth : float, default=1.0
+        The factor by which ``width`` grows after each correction.
+    max_width : float, optional
+        The limit of that growth.
+    random_state : int, Generator or None, default=None
+        Seeds the split and the guesses' noise.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> X = np.random.default_rng(0).random((4000, 3))
+    >>> mechanism = GuessAndCheck(X, width=0.1, random_state=0)
+    >>> answer = mechanism.ask(lambda rows: rows[:, 0] < 0.3, binary=True)
+    >>> answer.status, answer.low < 0.3 < answer.high
+    ('passed', True)
+    >>> len(mechanism.ask_many(lambda rows: rows * answer.score))
+    3
+    """
+
+    def __init__(
+        self,
+        X: Any,
+        *,
+        holdout: float = 0.5,
+        guess: str | Guess = "gaussian",
+        width: float | None = None,
+        confidence: float = 0.95,
+        accounting: str = "prefix",
+        tolerance: str | None = None,
+        growth: float = 1.0,
+        max_width: float | None = None,
+        random_state: Any = None,
+    ) -> None:
+        _require_accounting(accounting, tolerance)
+        mechanism, widths = resolve_guess(guess), read_widths(width, growth, max_width)
+        size = count_rows(X)
+        held, seed = _holdout_size(holdout, size), read_seed(random_state)
+        door = Door(Ledger.start(None, confidence=confidence, rows=held, labels=None, seed=seed))
+        hidden = door.coins().permutation(size) < held
+        self._guess_rows = take(X, np.flatnonzero(~hidden))
+        self._hidden_rows = take(X, np.flatnonzero(hidden))
+        self._accounting: Accounting
+        if accounting == "paper":
+            self._accounting = AlgorithmOne(door, mechanism, held, widths, tolerance)
+        elif widths is None:
+            self._accounting = ChosenWidth(door, mechanism, held)
+        else:
+            self._accounting = GivenWidth(
+                door, mechanism, held, widths, EarlierQueries(size - held)
+            )
+
+    def ask(self, query: Query, *, binary: bool = False) -> Certificate:
+        """Estimate the true mean of a query.
+
+        Parameters
+        ----------
+        query : callable
+            ``query(rows)`` returns one value in [0, 1] per row, from that row alone.
+        binary : bool, default=False
+            Promise that every value is 0 or 1, which selects the narrower exact test.
+
+        Returns
+        -------
+        Certificate
+            The guess if the holdout confirms it, and otherwise a correction. A query that fails
+            on holdout rows only is charged, and is ``uncertified``.
+
+        Raises
+        ------
+        HoldoutExhaustedError
+            If no interval of the given ``width`` can be certified, and on every later call.
+        """
+        return self._ask(query, binary, many=False)[0]
+
+    def ask_many(self, query: Query, *, binary: bool = False) -> list[Certificate]:
+        """Estimate the true means of several queries, one after the other.
+
+        Parameters
+        ----------
+        query : callable
+            ``query(rows)`` returns values in [0, 1] of shape ``(n_rows, n_queries)``.
+        binary : bool, default=False
+            Promise that every value is 0 or 1.
+
+        Returns
+        -------
+        list of Certificate
+            One per column, as from :meth:`ask`.
+
+        Raises
+        ------
+        HoldoutExhaustedError
+            As for :meth:`ask`. Its ``certificates`` are this call's answers before the halt.
+        """
+        return self._ask(query, binary, many=True)
+
+    def history(self) -> pd.DataFrame:
+        """Return every answer released so far, oldest first.
+
+        Returns
+        -------
+        DataFrame
+            The same columns as :meth:`sklearn_gnc.Holdout.history`.
+        """
+        return self._accounting.door.history()
+
+    def _ask(self, query: Query, binary: bool, many: bool) -> list[Certificate]:
+        require_callable(query)
+        accounting, door, rows = self._accounting, self._accounting.door, self._guess_rows
+        if door.ledger.account().closed:
+            raise HoldoutExhaustedError(self._why_halted())
+        known = [inputs.unit_values(c, rows.size, binary) for c in columns(query, rows, many)]
+        hidden = sealed(lambda: columns(query, self._hidden_rows, many))
+        broken = hidden is None or len(hidden) != len(known)
+        certificates: list[Certificate] = []
+        # Each answer is committed before the next guess is made, since a guess mechanism can
+        # infer earlier answers from its slack, and could then raise to have them undone.
+        for index, values in enumerate(known):
+            posed, evidence = accounting.pose(values, binary), None
+            if hidden is not None and not broken:
+                evidence = sealed(partial(self._weigh, posed, hidden[index]))
+            with door.ledger.transaction() as transaction:
+                if (certificate := accounting.answer(posed, evidence)) is None:
+                    break
+                if index == 0 and evidence is None and len(known) > 1:
+                    # The next answers show whether this column failed or the whole call did.
+                    accounting.split_last_answer(transaction.account)
+            certificates.append(certificate)
+            if broken:
+                # That is now known, so the other columns' failures are no news and cost nothing.
+                certificates += [door.record(v.mean(), MEAN.metric, SOURCE) for v in known[1:]]
+                break
+        if any(certificate.status == "uncertified" for certificate in certificates):
+            notices.warn_failure()
+        if len(certificates) < len(known):
+            raise HoldoutExhaustedError(self._why_halted(), certificates)
+        return certificates
+
+    def _weigh(self, posed: Posed, column: Any) -> Evidence:
+        values = inputs.unit_values(column, self._hidden_rows.size, posed.binary)
+        return self._accounting.weigh(posed, values)
+
+    def _why_halted(self) -> str:
+        paper = isinstance(self._accounting, AlgorithmOne)
+        return (
+            "The holdout is exhausted: no interval of this width can be certified"
+            + (", or a query failed on holdout rows" if paper else "")
+            + ". Earlier answers stay valid. Further ones need new rows; with more rows, a larger "
+            "width or width=None, they last longer."
+        )
+
+    def __repr__(self) -> str:
+        door = self._accounting.door
+        return (
+            f"GuessAndCheck({self._guess_rows.size} guess rows, {self._hidden_rows.size} holdout "
+            f"rows, {100 * door.confidence:.10g}% confidence)"
+        )
+
+    def __copy__(self) -> GuessAndCheck:
+        return self
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> GuessAndCheck:
+        return self
+
+    def __sklearn_clone__(self) -> GuessAndCheck:
+        return self
+
+
+def _require_accounting(accounting: Any, tolerance: Any) -> None:
+    if accounting not in ("prefix", "paper"):
+        raise ValueError(f"accounting must be 'prefix' or 'paper'; got {accounting!r}.")
+    if tolerance not in (None, "mgf", "chernoff"):
+        raise ValueError(f"tolerance must be 'mgf', 'chernoff' or None; got {tolerance!r}.")
+    if tolerance is not None and accounting != "paper":
+        raise ValueError(
+            "tolerance belongs to the paper's accounting. Pass accounting='paper', or leave "
+            "tolerance out for the default's tighter tests."
+        )
+
+
+def _holdout_size(holdout: Any, size: int) -> int:
+    if isinstance(holdout, Integral) and not isinstance(holdout, bool):
+        held = int(holdout)
+    elif isinstance(holdout, Real) and 0 < float(holdout) < 1:
+        held = round(float(holdout) * size)
+    else:
+        raise ValueError(
+            f"holdout must be a fraction between 0 and 1, or a number of rows; got {holdout!r}."
+        )
+    if not 0 < held < size:
+        raise ValueError(
+            f"holdout={holdout!r} holds back {held} of the {size} rows, but both the holdout and "
+            "the guess need at least one. Change holdout, or pass more rows."
+        )
+    return held

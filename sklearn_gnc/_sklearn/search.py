@@ -1,0 +1,76 @@
+"""The parts of scikit-learn's search that ours must keep identical."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from sklearn_gnc._sklearn import report_fit_failures
+
+
+class SearchInternals:
+    """The steps of ``BaseSearchCV.fit`` that a search with its own ``fit`` must keep identical."""
+
+    def __init__(self, search: Any) -> None:
+        search._validate_params()
+        self._search = search
+        self.scorer, _ = search._get_scorers()
+        self.route = search._get_routed_params_for_fit
+        self.select_best = search._select_best_index
+        self._root: Any = None
+
+    @property
+    def has_callbacks(self) -> bool:
+        search = self._search
+        return hasattr(search, "_skl_callbacks") or hasattr(search, "_parent_callback_ctx")
+
+    def report_failures(self, records: list[dict]) -> None:
+        """Warn if some fits failed, and raise if all did."""
+        report_fit_failures(records, self._search.error_score)
+
+    def format_results(self, candidates: list[dict], records: list[dict], extra: dict) -> dict:
+        """Build ``cv_results_``."""
+        return self._search._format_results(candidates, self._search.n_splits_, records, extra)
+
+    @contextmanager
+    def fit_task(self, **data: Any) -> Iterator[None]:
+        """Report the whole fit to callbacks, which exist from scikit-learn 1.9."""
+        search = self._search
+        if not hasattr(search, "_init_callback_context"):
+            yield
+            return
+        from sklearn.callback._callback_support import callback_management_context
+
+        with callback_management_context(search):
+            self._root = search._init_callback_context(max_subtasks=1 + (search.refit is not False))
+            self._root.call_on_fit_task_begin(estimator=search, **data)
+            yield
+            self._root.call_on_fit_task_end(estimator=search, **data)
+
+    def run_search(self, evaluate: Callable[..., dict]) -> None:
+        """Let the search propose its candidates."""
+        if "callback_ctx" in inspect.signature(self._search._run_search).parameters:
+            self._search._run_search(evaluate, callback_ctx=self._root)
+        else:
+            self._search._run_search(evaluate)
+
+    def fold_task(self, context: Any, number: int, caller: Any) -> dict[str, Any]:
+        """Return the arguments that report one fold to callbacks."""
+        if context is None or not self.has_callbacks:
+            return {}
+        task = context.subcontext(task_name="candidate-split-evaluation", task_id=number)
+        return {"caller": caller, "callback_ctx": task}
+
+    @contextmanager
+    def refit_task(self, estimator: Any, **data: Any) -> Iterator[None]:
+        """Report the refit to callbacks."""
+        if self._root is None:
+            yield
+            return
+        task = self._root.subcontext(task_name="refit-with-best-params")
+        with task.propagate_callback_context(estimator):
+            task.call_on_fit_task_begin(estimator=self._search, **data)
+            yield
+        task.call_on_fit_task_end(estimator=self._search, **data)

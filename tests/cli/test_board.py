@@ -1,0 +1,145 @@
+"""``sklearn-gnc board``, and the EvalAI hook, which like it needs no server."""
+
+import json
+import runpy
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from sklearn_gnc._cli import board as board_command
+from sklearn_gnc._cli import main
+from sklearn_gnc.exceptions import InvalidFileError
+from tests.board.support import no_waiting_for_the_disk  # noqa: F401
+
+EXAMPLES = Path(__file__).parents[2] / "examples"
+INIT = "init b solution.csv --id-column id --target-column y --random-state 0"
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys):
+    """Return a function from a command to its exit code and output, in a folder with a board."""
+    monkeypatch.chdir(tmp_path)
+    labels = np.arange(900) % 2
+    for name, period in (("solution", 10**6), ("good", 11), ("poor", 3)):
+        values = labels ^ (np.arange(1, 901) % period == 0)
+        pd.DataFrame({"id": range(900), "y": values}).to_csv(f"{name}.csv", index=False)
+    Path("bad.csv").write_text("id,y\n0,0.73\n0,1\n")
+
+    def command(line):
+        code = main(["board", *line.split()])
+        out, err = capsys.readouterr()
+        assert not (err if code == 0 or "--json" in line else out)
+        return code, json.loads(out) if "--json" in line else out + err
+
+    assert "300 guess, 300 check, 300 private" in command(f"{INIT} --daily-limit 2")[1]
+    assert command("add-team b one")[1].startswith("gnc_")
+    return command
+
+
+def test_a_whole_competition(run):
+    assert run("show b")[1].endswith("No submissions.\n")
+    assert run("check b b/sample_submission.csv")[0] == 0
+    code, answer = run("submit b one good.csv --json")
+    assert (code, answer["outcome"]) == (0, "checked")
+    assert answer["low"] < 0.9 < answer["high"]
+    assert "did not beat your best" in run("submit b one poor.csv")[1]
+    assert run("show b --json")[1]["standings"][0]["score"] == answer["score"]
+    assert "held" in run("show b --team one")[1]
+    assert [row["picked"] for row in run("pick b one 2 --json")[1]["submissions"]] == [False, True]
+    assert run("submit b one solution.csv")[0] == 5
+    assert run("finalize b --json")[1]["final"][0]["score"] < 0.75
+    assert "Final ranking" in run("show b")[1]
+    assert run("submit b one solution.csv")[0] == 6
+
+
+@pytest.mark.parametrize(
+    ("line", "code", "words"),
+    [
+        ("check b nowhere.csv", 1, "Cannot read nowhere.csv"),
+        (f"{INIT} --metric mcc", 2, "cannot certify"),
+        ("serve b --max-mb 0", 2, "above 0"),
+        ("serve b --port 70000", 2, "65535"),
+        ("check b bad.csv", 3, "Repeated ids"),
+        ("submit b one bad.csv", 3, "row 2 ('0.73')"),
+        ("submit b two good.csv", 4, "No team"),
+        ("add-team b ONE", 4, "already"),
+        ("pick b one 1", 4, "Submit first"),
+        (INIT, 7, "already holds"),
+        ("show nowhere", 7, "not a leaderboard"),
+    ],
+)
+def test_failures_have_a_code_and_a_cause(run, line, code, words):
+    text, data = run(line), run(f"{line} --json")
+    assert text[0] == data[0] == code
+    assert words in text[1]
+    assert words in " ".join([data[1]["error"], *data[1].get("faults", [])])
+
+
+def test_init_shows_the_cap_and_the_readers_notes(run):
+    Path("odd.csv").write_text("id,y\n1,cat\n2,Cat\n3,dog\n")
+    code, text = run("init c odd.csv --id-column id --target-column y --metric log_loss --cap 9")
+    assert code == 0
+    assert "capped at 9." in text
+    assert "Note: The labels 'Cat', 'cat' differ only in case" in text
+
+
+def test_init_takes_the_solutions_encoding(run):
+    Path("old.csv").write_text("id,y\n1,кошка\n2,кот\n3,кот\n", "cp1251")
+    command = "init c old.csv --id-column id --target-column y"
+    assert [run(command + more)[0] for more in ("", " --encoding nonsense")] == [3, 2]
+    assert run(f"{command} --encoding cp1251")[0] == 0
+    assert "1,кот" in Path("c/sample_submission.csv").read_text("utf-8")
+
+
+def test_serving_names_the_missing_extra(run, monkeypatch):
+    monkeypatch.setattr(board_command, "find_spec", lambda name: None)
+    code, text = run("serve b")
+    assert code == 1
+    assert "sklearn-gnc[server]" in text
+
+
+def test_the_board_imports_no_server_package():
+    code = "import sys, sklearn_gnc._cli.board; print({'starlette', 'jinja2'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_evalai_hook(run, tmp_path, monkeypatch):
+    monkeypatch.setenv("BOARDS", str(tmp_path))
+    evaluate = runpy.run_path(str(EXAMPLES / "leaderboard/evalai/evaluation.py"))["evaluate"]
+
+    def score(file):
+        return evaluate("unused.txt", file, "b", submission_metadata={"participant_team": 7})
+
+    output = json.loads(json.dumps(score("good.csv")))
+    [(split, result)], [(error_split, error)] = (output[k][0].items() for k in ("result", "error"))
+    assert (split, list(result), list(error)) == (error_split, ["Score"], ["error_Score"])
+    interval = output["submission_result"]
+    assert result["Score"] - error["error_Score"] <= interval["low"] + 1e-9
+    assert result["Score"] + error["error_Score"] >= interval["high"] - 1e-9
+    assert score("poor.csv")["result"] == output["result"]
+    with pytest.raises(InvalidFileError):
+        score("bad.csv")
+
+
+def test_the_positive_class_is_named(run):
+    line = INIT.replace(" b ", " c ") + " --metric f1 --classes 0 1 --pos-label 0"
+    assert "The positive class is '0'." in run(line)[1]
+    assert run("show c --json")[1]["pos_label"] == "0"
+
+
+def test_bad_arguments_are_json_too(capsys):
+    with pytest.raises(SystemExit, match="2"):
+        main(["board", "submit", "b", "--json"])
+    assert "required" in json.loads(capsys.readouterr().out)["error"]
+
+
+def test_no_traceback_for_a_mistyped_home_or_a_closed_pipe(run):
+    assert run("show ~no-such-user")[0] == 7
+    command = [sys.executable, "-m", "sklearn_gnc", "board", "show", "b"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+        process.stdout.close()
+        assert process.stderr.read() == b""
