@@ -112,7 +112,10 @@ class Evaluation:
         caller = copy.copy(search)  # callbacks take the search to workers, so not its Holdout
         caller.holdout = None
         pairs = list(product(enumerate(candidates), enumerate(splits)))
-        reports = [internals.fold_task(context, number, caller) for number in range(len(pairs))]
+        reports = [
+            internals.fold_task(context, number, caller, setup.hooks)
+            for number in range(len(pairs))
+        ]
         for ((index, params), (fold, (train, test))), report in zip(pairs, reports, strict=True):
             yield delayed(run_fold)(
                 clone(base),

@@ -81,9 +81,7 @@ class Fitting:
         with internals.fit_task(
             X=lambda: _sklearn.take(setup.X, rows),
             y=lambda: _sklearn.take(setup.y, rows),
-            metadata=lambda: winner.callback_metadata(
-                _sklearn.take_params(setup.X, setup.fit_params, rows)
-            ),
+            hooks=setup.development_hooks(),
         ):
             internals.run_search(evaluation)
             reused = self._check_candidates(setup, evaluation)

@@ -25,7 +25,7 @@ from sklearn_gnc._search.partition import (
     whole,
 )
 from sklearn_gnc._search.targets import Target, suited, weighted
-from sklearn_gnc._sklearn.search import SearchInternals
+from sklearn_gnc._sklearn.search import Hooks, SearchInternals, hook_metadata
 
 
 @dataclass(frozen=True)
@@ -42,6 +42,7 @@ class Setup:
     groups: np.ndarray | None
     fit_params: dict[str, Any]
     score_params: dict[str, Any]
+    hooks: Hooks
     splitting: Splitting
     partition: Partition
     examiner: Examiner
@@ -51,6 +52,12 @@ class Setup:
     @property
     def owns_holdout(self) -> bool:
         return len(self.partition.holdout) > 0
+
+    def development_hooks(self) -> Hooks:
+        rows = self.partition.development
+        return {
+            hook: _sklearn.take_params(self.X, given, rows) for hook, given in self.hooks.items()
+        }
 
     def guess_rows(
         self, target: Target, rows: np.ndarray, prediction: np.ndarray, classes: np.ndarray | None
@@ -117,6 +124,10 @@ def set_up(
         None if groups is None else groups[safe],
         _sklearn.take_params(X, routed.estimator.fit, safe),
         _sklearn.take_params(X, score_params, safe),
+        {
+            hook: _sklearn.take_params(X, given, safe)
+            for hook, given in hook_metadata(routed, params).items()
+        },
         splitting,
         partition,
         examiner,

@@ -35,16 +35,11 @@ def refit(search: Any, internals: SearchInternals, setup: Setup) -> tuple[Any, f
     if setup.owns_holdout:
         params = _sklearn.take_params(X, params, setup.partition.development)
         X, y = _sklearn.split_rows(estimator, X, y, setup.partition.development)
-    with internals.refit_task(estimator, X=X, y=y, metadata=callback_metadata(params)):
+    with internals.refit_task(estimator, setup.development_hooks(), X=X, y=y):
         start = time.time()
         estimator.fit(X, y, **params)
         seconds = time.time() - start
     return estimator, seconds
-
-
-def callback_metadata(params: dict[str, Any]) -> dict[str, Any] | None:
-    weights = params.get("sample_weight")
-    return None if weights is None else {"sample_weight": weights}
 
 
 def certify_refit(estimator: Any, setup: Setup, target: Target, ticket: Ticket) -> Certificate:

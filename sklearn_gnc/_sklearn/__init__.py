@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -24,6 +25,8 @@ __all__ = [
     "take",
     "take_params",
 ]
+
+FOLD_ARGUMENTS = frozenset(inspect.signature(_fit_and_score).parameters)
 
 
 class ScorerParts(NamedTuple):

@@ -7,7 +7,20 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from sklearn_gnc._sklearn import report_fit_failures
+from sklearn_gnc._sklearn import FOLD_ARGUMENTS, report_fit_failures
+
+Hooks = dict[str, dict[str, Any]]
+"""The metadata for callbacks, by the name of the hook that gets it."""
+
+_BEGIN, _END = "on_fit_task_begin", "on_fit_task_end"
+
+
+def hook_metadata(routed: Any, params: dict[str, Any]) -> Hooks:
+    """Return what ``fit`` routes to callbacks. Before scikit-learn 1.10 that is the weights."""
+    if "callback" in routed:
+        return {hook: dict(metadata) for hook, metadata in routed.callback.items()}
+    weights = {} if (given := params.get("sample_weight")) is None else {"sample_weight": given}
+    return {_BEGIN: weights, _END: weights}
 
 
 class SearchInternals:
@@ -35,7 +48,7 @@ class SearchInternals:
         return self._search._format_results(candidates, self._search.n_splits_, records, extra)
 
     @contextmanager
-    def fit_task(self, **data: Any) -> Iterator[None]:
+    def fit_task(self, hooks: Hooks, **data: Any) -> Iterator[None]:
         """Report the whole fit to callbacks, which exist from scikit-learn 1.9."""
         search = self._search
         if not hasattr(search, "_init_callback_context"):
@@ -45,9 +58,13 @@ class SearchInternals:
 
         with callback_management_context(search):
             self._root = search._init_callback_context(max_subtasks=1 + (search.refit is not False))
-            self._root.call_on_fit_task_begin(estimator=search, **data)
+            self._root.call_on_fit_task_begin(
+                estimator=search, metadata=hooks.get(_BEGIN) or None, **data
+            )
             yield
-            self._root.call_on_fit_task_end(estimator=search, **data)
+            self._root.call_on_fit_task_end(
+                estimator=search, metadata=hooks.get(_END) or None, **data
+            )
 
     def run_search(self, evaluate: Callable[..., dict]) -> None:
         """Let the search propose its candidates."""
@@ -56,21 +73,24 @@ class SearchInternals:
         else:
             self._search._run_search(evaluate)
 
-    def fold_task(self, context: Any, number: int, caller: Any) -> dict[str, Any]:
+    def fold_task(self, context: Any, number: int, caller: Any, hooks: Hooks) -> dict[str, Any]:
         """Return the arguments that report one fold to callbacks."""
         if context is None or not self.has_callbacks:
             return {}
         task = context.subcontext(task_name="candidate-split-evaluation", task_id=number)
-        return {"caller": caller, "callback_ctx": task}
+        routed = {"callback_params": hooks} if "callback_params" in FOLD_ARGUMENTS else {}
+        return {"caller": caller, "callback_ctx": task, **routed}
 
     @contextmanager
-    def refit_task(self, estimator: Any, **data: Any) -> Iterator[None]:
+    def refit_task(self, estimator: Any, hooks: Hooks, **data: Any) -> Iterator[None]:
         """Report the refit to callbacks."""
         if self._root is None:
             yield
             return
         task = self._root.subcontext(task_name="refit-with-best-params")
         with task.propagate_callback_context(estimator):
-            task.call_on_fit_task_begin(estimator=self._search, **data)
+            task.call_on_fit_task_begin(
+                estimator=self._search, metadata=hooks.get(_BEGIN) or None, **data
+            )
             yield
-        task.call_on_fit_task_end(estimator=self._search, **data)
+        task.call_on_fit_task_end(estimator=self._search, metadata=hooks.get(_END) or None, **data)
