@@ -1,0 +1,51 @@
+"""What goes into cross-validation, and what comes out."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+Response = tuple[str, ...]
+Split = tuple[np.ndarray, np.ndarray]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Work:
+    """What all candidates and folds share.
+
+    ``default`` names the metric that ``scoring=None`` is taken for. ``holdout_rows`` has, for each
+    fold, the rows of ``X_holdout`` that its models predict; None stands for all of them.
+    """
+
+    estimator: Any
+    X: Any
+    y: Any
+    scorer: Any
+    X_holdout: Any = None
+    holdout_rows: list[np.ndarray] | None = None
+    responses: tuple[Response, ...] = ()
+    default: str | None = None
+    fit_params: dict[str, Any] = field(default_factory=dict)
+    score_params: dict[str, Any] = field(default_factory=dict)
+    return_train_score: bool = False
+    error_score: Any = np.nan
+    verbose: int = 0
+    n_jobs: int | None = None
+    pre_dispatch: int | str = "2*n_jobs"
+    cache: Any = None
+
+
+@dataclass
+class Predictions:
+    """A fold model's predictions, by response.
+
+    A failure leaves its cause in ``faults`` if it was on validation rows, and otherwise only None.
+    """
+
+    classes: np.ndarray | None = None
+    methods: dict[Response, str] = field(default_factory=dict)
+    validation: dict[Response, np.ndarray] = field(default_factory=dict)
+    holdout: dict[Response, np.ndarray | None] = field(default_factory=dict)
+    faults: dict[Response, str] = field(default_factory=dict)
