@@ -142,7 +142,8 @@ def gaussian_noise(n_rows: int, n_queries: int) -> float:
 
 
 def _noise_term(n: int, k: int, information: Floats, level: float, as_published: bool) -> Floats:
-    error = gaussian_error(n, k, information / (k * n), level / 2)
+    # k * n can exceed 2**64, which NumPy 1 would turn into an array of objects.
+    error = gaussian_error(n, k, information / k / n, level / 2)
     return error / 2 if as_published else error
 
 

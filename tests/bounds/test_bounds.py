@@ -353,6 +353,11 @@ def test_inversions_at_their_limits():
         min_rows(bounds.thresholdout_rmse, 10, 0.01, threshold=0.02)
 
 
+def test_counts_whose_product_exceeds_64_bits():
+    assert max_queries(bounds.gaussian_width, 1_000_000, 0.1) == 21221
+    assert min_rows(bounds.gaussian_width, 21221, 0.1) == pytest.approx(1_000_000, rel=1e-4)
+
+
 def test_whole_floats_and_numpy_integers_are_counts():
     assert bounds.gaussian_width(1e5, np.int32(10**5)) == bounds.gaussian_width(10**5, 10**5)
 
