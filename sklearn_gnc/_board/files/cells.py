@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
+from sklearn_gnc._board.files.text import clean
 from sklearn_gnc.exceptions import InvalidFileError
 
 _WORD = 8
@@ -16,19 +15,6 @@ _MASKS = np.array([2 ** (8 * size) - 1 for size in range(_WORD + 1)], dtype=np.u
 _ODD_MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)
 _BLANKS = b" \t\n"
 _IS_BLANK = np.isin(np.arange(256), list(_BLANKS))
-_LOOKALIKES = {"\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u200b": "", "\ufeff": ""}
-
-
-def clean(text: str) -> str:
-    """Remove the differences that nobody can see: line ends, kinds of space, composed accents."""
-    if "\r" in text:
-        # Python's csv module writes "\r\r\n" on Windows unless it is told newline="".
-        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    if text.isascii():
-        return text
-    for lookalike, plain in _LOOKALIKES.items():
-        text = text.replace(lookalike, plain)
-    return unicodedata.normalize("NFC", text)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -156,6 +142,8 @@ class Cells:
 
     def factorize(self) -> tuple[np.ndarray, Cells]:
         """Return a code for each cell, and the distinct cells in order of appearance."""
+        import pandas as pd  # slow to load, and a roster is read without it
+
         codes = pd.factorize(self.hashes())[0]
         distinct = self.take(_first_places(codes))
         if not self._confirm(distinct, codes).all():

@@ -8,8 +8,8 @@ from collections.abc import Callable, Iterable
 from contextlib import suppress
 from itertools import islice
 
-from sklearn_gnc._board.files.cells import clean
 from sklearn_gnc._board.files.faults import quote
+from sklearn_gnc._board.files.text import clean
 from sklearn_gnc.exceptions import InvalidFileError
 
 WESTERN = "cp1252"

@@ -14,7 +14,7 @@ from itertools import islice
 import numpy as np
 
 from sklearn_gnc._board.files.cells import Cells
-from sklearn_gnc._board.files.header import COMPLETE, SEARCHED_ROWS, Expectation, tidy
+from sklearn_gnc._board.files.header import COMPLETE, SEARCHED_ROWS, UNNAMED, Expectation, tidy
 from sklearn_gnc._board.files.limits import Limits
 from sklearn_gnc._board.files.table import Table
 from sklearn_gnc.exceptions import InvalidFileError
@@ -33,24 +33,28 @@ class _Header:
     row: int
     last_row: int
     end: int
+    has_title: bool = False
 
 
 def read_delimited(text: str, expectation: Expectation, limits: Limits) -> Table:
     """Find the header and its delimiter, and cut the lines below it into cells."""
     header = _find_header(text, expectation, limits)
-    body = text[header.end :].encode(errors="backslashreplace")
-    if not body.endswith(b"\n"):
-        body += b"\n"
+    # A spreadsheet may save a million empty rows below the last filled one.
+    body = text[header.end :].rstrip(header.delimiter + "\n").encode(errors="backslashreplace")
+    body += b"\n"
     data = np.frombuffer(body, np.uint8)
     is_end = data == _NEWLINE
     limits.enforce(max_rows=header.last_row + int(np.count_nonzero(is_end)))
     is_end |= data == ord(header.delimiter)
     limits.enforce(max_cells=len(header.names) + int(np.count_nonzero(is_end)))
-    cells, widths, lines = _cut(body, is_end, header.delimiter) or _parse(body, header)
+    cells, widths, lines = _cut(body, is_end, header.delimiter) or _parse(body, header, limits)
     limits.enforce(max_columns=int(widths.max(initial=0)))
-    return Table.of_rows(
-        header.names, header.row, cells, widths, lines + header.last_row, header.delimiter
+    names = header.names if header.row else [UNNAMED] * int(widths.max(initial=0))
+    table = Table.of_rows(
+        names, header.row, cells, widths, lines + header.last_row, header.delimiter
     )
+    table.has_title = header.has_title
+    return table
 
 
 def _find_header(text: str, expectation: Expectation, limits: Limits) -> _Header:
@@ -58,7 +62,7 @@ def _find_header(text: str, expectation: Expectation, limits: Limits) -> _Header
     lines = io.StringIO(text[:_SEARCHED_CHARACTERS], newline="\n").readlines()
     filled = (i for i, line in enumerate(lines) if line.strip(_DELIMITERS + ' "\n'))
     best, best_rank = None, (-1, 0)
-    for start in islice(filled, SEARCHED_ROWS):
+    for above, start in enumerate(islice(filled, SEARCHED_ROWS)):
         for delimiter in _DELIMITERS:
             # Each line is tried afresh, so a lone quote in a title cannot swallow the header.
             candidate = lines[start : start + SEARCHED_ROWS]
@@ -73,12 +77,14 @@ def _find_header(text: str, expectation: Expectation, limits: Limits) -> _Header
             if rank > best_rank:
                 last = start + reader.line_num
                 end = sum(map(len, lines[:last]))
-                best, best_rank = _Header(names, delimiter, start + 1, last, end), rank
+                best, best_rank = _Header(names, delimiter, start + 1, last, end, above > 0), rank
         if best_rank[0] == COMPLETE:
             break
     if best is None or (best.end == _SEARCHED_CHARACTERS and text[best.end - 1] != "\n"):
         what = "has no header near its top" if text.strip() else "is empty"
         raise InvalidFileError([f"The file {what}. Begin it with a row of column names."])
+    if expectation.may_be_bare and not best_rank[0]:
+        return _Header([], best.delimiter, 0, 0, 0)
     return best
 
 
@@ -108,14 +114,16 @@ def _cut(body: bytes, is_end: np.ndarray, delimiter: str) -> _Rows | None:
     return cells.trimmed(blanks), widths, np.arange(1, len(widths) + 1) if lines is None else lines
 
 
-def _parse(body: bytes, header: _Header) -> _Rows:
+def _parse(body: bytes, header: _Header, limits: Limits) -> _Rows:
     """Do as `_cut` does, for any quoting."""
     stream = io.TextIOWrapper(io.BytesIO(body), encoding="utf-8", newline="\n")
     reader = csv.reader(stream, delimiter=header.delimiter, skipinitialspace=True, strict=True)
     texts: list[str] = []
-    widths, lines = [], [1]
+    widths, lines, filled = [], [1], 0
     try:
         for row in reader:
+            filled += any(map(str.strip, row))
+            limits.enforce_filled(filled)
             texts += row
             widths.append(len(row))
             lines.append(reader.line_num + 1)

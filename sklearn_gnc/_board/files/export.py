@@ -5,15 +5,13 @@ from __future__ import annotations
 import csv
 import io
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from numbers import Number
 from typing import Any
 
-import pandas as pd
-
-from sklearn_gnc._board.files.frames import cell_text
 from sklearn_gnc._board.files.schema import Schema
-from sklearn_gnc._board.files.spelling import natural_order
+from sklearn_gnc._board.files.spelling import PLACEHOLDER, natural_order
+from sklearn_gnc._board.files.text import cell_text
 
 # A spreadsheet set to another delimiter starts a cell after a semicolon, a tab or a line end.
 _FORMULA_START = re.compile(
@@ -27,11 +25,13 @@ def sample_submission(schema: Schema) -> str:
     The ids are sorted, since the solution's own order may follow its labels or its split.
     """
     if schema.task == "label":
-        value = schema.classes[0]
+        value = PLACEHOLDER if schema.hides_classes else schema.classes[0]
+    elif schema.task == "ranking":
+        value = " ".join(f"label{place}" for place in range(1, (schema.k or 1) + 1))
     elif schema.task == "probability":
         value = f"{1 / len(schema.classes):.6g}"
     else:
-        value = "0"
+        value = "0" if schema.above is None else f"{max(schema.above + 1, 0):g}"
     values = [value] * len(schema.value_columns)
     rows = ([row_id, *values] for row_id in sorted(schema.ids, key=natural_order))
     return _write([schema.id_column, *schema.value_columns], rows)
@@ -44,13 +44,20 @@ def csv_text(frame: Any) -> str:
 
     Examples
     --------
+    >>> import pandas as pd
     >>> print(csv_text(pd.DataFrame({"team": ["=1+1"], "score": [-0.5]})), end="")
     team,score
     '=1+1,-0.5
     """
-    is_pandas = isinstance(frame, pd.DataFrame)
+    is_pandas = hasattr(type(frame), "itertuples")
     rows = frame.itertuples(index=False, name=None) if is_pandas else frame.iter_rows()
     return _write(list(map(_inert, frame.columns)), (list(map(_inert, row)) for row in rows))
+
+
+def csv_rows(columns: Sequence[str], rows: Iterable[Mapping[str, object]]) -> str:
+    """Do as `csv_text` does, for rows that map these columns to their values."""
+    cells = ([_inert(row[name]) for name in columns] for row in rows)
+    return _write(list(map(_inert, columns)), cells)
 
 
 def _inert(value: object) -> str:

@@ -5,10 +5,12 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import islice
+from typing import TYPE_CHECKING
 
-import numpy as np
+if TYPE_CHECKING:
+    import numpy as np
 
-from sklearn_gnc._board.files.cells import Cells
+    from sklearn_gnc._board.files.cells import Cells
 
 MAX_LISTED = 10
 _MAX_QUOTED = 40
@@ -46,7 +48,7 @@ class Column:
 
     def places(self, where: np.ndarray) -> str:
         """List the row and the value of the cells under a mask."""
-        found = np.flatnonzero(where)
+        found = where.nonzero()[0]
         return listing((f"row {self.rows[i]} ({quote(self.cells[i])})" for i in found), len(found))
 
     def refuse(self, where: np.ndarray, what: str, fix: str) -> None:
@@ -54,3 +56,12 @@ class Column:
         where = where & self.cells.filled
         if where.any():
             self.faults.append(f"{what} in column {quote(self.name)}: {self.places(where)}. {fix}")
+
+    def refuse_empty(self, where: np.ndarray | bool = True) -> None:
+        """Record the empty cells under a mask."""
+        empty = ~self.cells.filled & where
+        if empty.any():
+            self.faults.append(
+                f"Empty cells in column {quote(self.name)}: {list_rows(self.rows[empty])}. "
+                "Give every row a value."
+            )

@@ -8,33 +8,20 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from sklearn_gnc._board.files.cells import Cells
 from sklearn_gnc._board.files.header import fold, tidy
 from sklearn_gnc._board.files.limits import Limits
 from sklearn_gnc._board.files.table import Table
+from sklearn_gnc._board.files.text import cell_text
 
 _MIDNIGHT = " 00:00:00"
 
 
 def is_frame(source: object) -> bool:
-    """Recognise a DataFrame without importing polars."""
-    polars = sys.modules.get("polars")
-    return isinstance(source, (pd.DataFrame, polars.DataFrame) if polars else pd.DataFrame)
-
-
-def cell_text(value: object) -> str:
-    """Write a typed cell as text, a missing one as nothing."""
-    if isinstance(value, str):
-        return value
-    if isinstance(value, float | np.floating):
-        return "" if value != value else str(value)
-    if value is None or value is pd.NA or value is pd.NaT:
-        return ""
-    if isinstance(value, bytes):
-        return value.decode(errors="backslashreplace")
-    return str(value)
+    """Recognise a DataFrame without importing its library."""
+    libraries = filter(None, map(sys.modules.get, ("pandas", "polars")))
+    return any(isinstance(source, library.DataFrame) for library in libraries)
 
 
 def without_midnights(moments: list[str]) -> list[str]:
@@ -61,9 +48,10 @@ def _values(column: Any) -> list[object]:
 def read_frame(frame: Any, limits: Limits) -> Table:
     """Number the rows from 1. A named index counts as a column."""
     n_rows, n_columns = frame.shape
+    limits.enforce_filled(n_rows)
     limits.enforce(max_rows=n_rows, max_columns=n_columns, max_cells=n_rows * n_columns)
     names = [tidy(str(name)) for name in frame.columns]
-    if isinstance(frame, pd.DataFrame):
+    if hasattr(type(frame), "index"):
         columns = [column for _, column in frame.items()]
         for level, name in enumerate(frame.index.names):
             if name is not None and fold(tidy(str(name))) not in map(fold, names):

@@ -6,10 +6,11 @@ import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
-from sklearn_gnc._board.files.cells import clean
+from sklearn_gnc._board.files.text import clean
 
 SEARCHED_ROWS = 100
 COMPLETE = 3
+UNNAMED = "(unnamed)"
 
 
 def tidy(name: str) -> str:
@@ -35,9 +36,11 @@ def locate(names: Sequence[str], wanted: str, taken: Iterable[int] = ()) -> list
 class Expectation:
     """What a reader expects of a file, used to find its header and its code page."""
 
-    id_column: str
+    id_columns: frozenset[str]
     value_columns: frozenset[str]
     texts: Callable[[], Iterable[str]]
+    # If no row names a column, the file is a bare list, and its first row is data.
+    may_be_bare: bool = False
 
     @classmethod
     def of(
@@ -45,7 +48,7 @@ class Expectation:
     ) -> Expectation:
         """Expect an id column, any of the value columns, and perhaps some ``texts`` in cells."""
         return cls(
-            fold(id_column),
+            frozenset([fold(id_column)]),
             frozenset(map(fold, value_columns)),
             lambda: [id_column, *value_columns, *texts()],
         )
@@ -53,7 +56,9 @@ class Expectation:
     def rank(self, names: Sequence[str]) -> tuple[int, int]:
         """Rank a row as the header. The first number is `COMPLETE` if it has ids and values."""
         folded = {fold(name) for name in names if name}
-        has_id = self.id_column in folded
+        if self.may_be_bare:
+            return COMPLETE * (not self.id_columns.isdisjoint(folded)), min(len(folded), 2)
+        has_id = not self.id_columns.isdisjoint(folded)
         # A row of data can hold a class's number too.
         has_values = any(has_id or not name.isdigit() for name in folded & self.value_columns)
         # Of rows that name nothing expected, one with several cells is not a title.

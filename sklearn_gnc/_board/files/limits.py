@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from sklearn_gnc.exceptions import InvalidFileError
 
@@ -15,7 +15,12 @@ MAX_COLUMNS = 2_000
 MAX_CELLS = 30_000_000
 
 MAX_CELL_BYTES = 1_000
+MAX_LIST_BYTES = 20_000
 MAX_ARCHIVE_MEMBERS = 1_000
+
+# A submission with a few rows too many is read, so that its refusal can name them.
+_SPARE_ROWS = 1_000
+_SPARE_CELLS = 1_500_000
 
 _UNITS = {
     "max_bytes": "bytes",
@@ -37,6 +42,22 @@ class Limits:
     max_rows: int = MAX_ROWS
     max_columns: int = MAX_COLUMNS
     max_cells: int = MAX_CELLS
+    solution_rows: int | None = None
+
+    def for_submission(self, solution_rows: int) -> Limits:
+        """Tighten the limits, so that a small board spends little on a huge file."""
+        cells = min(self.max_cells, _SPARE_CELLS + solution_rows * self.max_columns)
+        return replace(self, max_cells=cells, solution_rows=solution_rows)
+
+    def enforce_filled(self, rows: int) -> None:
+        """Refuse a submission once this many of its rows, blank ones aside, are far too many."""
+        if self.solution_rows is not None and rows > 2 * self.solution_rows + _SPARE_ROWS:
+            raise InvalidFileError(
+                [
+                    f"The file has far too many rows: this board has {self.solution_rows:,}. Send "
+                    "one row for each id of the sample submission."
+                ]
+            )
 
     def enforce(self, **amounts: int) -> None:
         """Refuse the file if an amount, named after its limit, is past it."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from sklearn_gnc._board.files.cells import Cells
 from sklearn_gnc._board.files.faults import Column
+from sklearn_gnc._board.files.spelling import as_bit
 
 _MAX_PLAIN_BYTES = 32
 _SAMPLED_CELLS = 1_000
@@ -71,6 +72,8 @@ def _read_any(column: Column, trusted: str) -> np.ndarray:
     """Read each cell both ways, and let the cells with one reading settle the others."""
     codes, distinct = column.cells.factorize()
     texts = distinct.texts()
+    if all(as_bit(text) is not None for text in texts):
+        return np.array(list(map(as_bit, texts)), dtype=float)[codes]
     point, comma = (np.array([_read(text, mark) for text in texts])[codes] for mark in ".,")
     is_point, is_comma = np.isfinite(point), np.isfinite(comma)
     column.refuse(~is_point & ~is_comma, "Not a finite number", "Write numbers such as 0.25.")

@@ -3,17 +3,24 @@
 from __future__ import annotations
 
 import json
+import re
 import zlib
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import TYPE_CHECKING
 
-from sklearn_gnc._board.files.cells import Cells, Lookup
 from sklearn_gnc._board.files.header import fold
 
-TASKS = ("label", "probability", "score", "number")
+if TYPE_CHECKING:
+    from sklearn_gnc._board.files.cells import Lookup
 
-_SIGNATURE = b"sklearn-gnc schema 1\n"
+TASKS = ("label", "probability", "score", "number", "ranking")
+
+_SIGNATURES = (b"sklearn-gnc schema 1\n", b"sklearn-gnc schema 2\n")
 _CHECKSUM_BYTES = 4
+# A number, perhaps with a currency or a unit.
+_AMOUNT = re.compile(r"[^\W\d]{0,3}\W*\d[\d\W]*[^\W\d]{0,3}")
+_FEW_CLASSES = 20
 
 
 @dataclass(frozen=True)
@@ -26,13 +33,21 @@ class Schema:
     Attributes
     ----------
     id_column, target_column : str
-        The columns' names.
-    task : {"label", "probability", "score", "number"}
+        The columns' names. Of several target columns, this is the first.
+    task : {"label", "probability", "score", "number", "ranking"}
         What entrants submit.
     classes : tuple of str
-        The last of two is the positive one. Empty for "number".
+        The last of two is the positive one. Empty for "number" and "ranking".
     packed_ids : bytes
         The ids in UTF-8, each ended by a NUL. `ids` has them as strings.
+    more_targets : tuple of str
+        The target columns after the first.
+    above : float or None
+        What every predicted number must exceed.
+    k : int or None
+        How many labels of a ranking count.
+    label_traits : tuple of str
+        The unusual marks that a ranking's labels may hold, and whether their case matters.
     """
 
     id_column: str
@@ -40,6 +55,27 @@ class Schema:
     task: str
     classes: tuple[str, ...]
     packed_ids: bytes = field(repr=False)
+    more_targets: tuple[str, ...] = ()
+    above: float | None = None
+    k: int | None = None
+    label_traits: tuple[str, ...] = ()
+
+    @property
+    def target_columns(self) -> tuple[str, ...]:
+        """The solution's columns of true values."""
+        return (self.target_column, *self.more_targets)
+
+    @cached_property
+    def hides_classes(self) -> bool:
+        """Whether the classes may be prices or one-off answers, which no entrant may be told."""
+        count = len(self.classes)
+        if count <= 2 or self.more_targets:
+            return False
+        if any(set(self.classes) == set(map(str, range(n, n + count))) for n in (-1, 0, 1)):
+            return False
+        if 2 * sum(bool(_AMOUNT.fullmatch(label)) for label in self.classes) > count:
+            return count > _FEW_CLASSES or self.n_rows < 5 * count
+        return self.n_rows < 3 * count and count > 5
 
     @cached_property
     def ids(self) -> tuple[str, ...]:
@@ -59,8 +95,8 @@ class Schema:
     @property
     def value_columns(self) -> tuple[str, ...]:
         """The columns that a submission has besides its ids."""
-        if not self.has_class_columns:
-            return (self.target_column,)
+        if self.more_targets or not self.has_class_columns:
+            return self.target_columns
         if fold(self.id_column) in map(fold, self.classes):
             return tuple(f"{self.target_column}_{label}" for label in self.classes)
         return self.classes
@@ -68,12 +104,17 @@ class Schema:
     @cached_property
     def lookup(self) -> Lookup:
         """The index of the ids, built on first use."""
+        from sklearn_gnc._board.files.cells import Cells, Lookup
+
         return Lookup(Cells.unpack(self.packed_ids))
 
     def to_bytes(self) -> bytes:
         """Return the schema in the form that `from_bytes` reads."""
-        head = json.dumps([self.id_column, self.target_column, self.task, self.classes])
-        content = _SIGNATURE + head.encode() + b"\n" + self.packed_ids
+        head: list[object] = [self.id_column, self.target_column, self.task, self.classes]
+        rest = [self.more_targets, self.above, self.k, self.label_traits]
+        plain = rest == [(), None, None, ()]
+        text = json.dumps(head if plain else head + rest)
+        content = _SIGNATURES[not plain] + text.encode() + b"\n" + self.packed_ids
         return content + _checksum(content)
 
     @classmethod
@@ -81,11 +122,13 @@ class Schema:
         """Restore a schema, or raise ValueError if it is damaged or of another version."""
         data = bytes(data)
         content, checksum = data[:-_CHECKSUM_BYTES], data[-_CHECKSUM_BYTES:]
-        if not content.startswith(_SIGNATURE) or checksum != _checksum(content):
+        if not content.startswith(_SIGNATURES) or checksum != _checksum(content):
             raise ValueError("The stored schema is damaged, or comes from another version.")
         _, head, packed_ids = content.split(b"\n", 2)
-        id_column, target_column, task, classes = json.loads(head)
-        return cls(id_column, target_column, task, tuple(classes), packed_ids)
+        id_column, target_column, task, classes, *rest = json.loads(head)
+        more, above, k, traits = rest or ((), None, None, ())
+        first = (id_column, target_column, task, tuple(classes), packed_ids)
+        return cls(*first, tuple(more), above, k, tuple(traits))
 
 
 def _checksum(content: bytes) -> bytes:

@@ -3,24 +3,26 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from sklearn_gnc._board.files.decode import looks_misread
-from sklearn_gnc._board.files.faults import Column, quote, quote_all
+from sklearn_gnc._board.files.faults import Column, list_rows, quote, quote_all
 from sklearn_gnc._board.files.header import Expectation, tidy
 from sklearn_gnc._board.files.ids import read_ids
 from sklearn_gnc._board.files.labels import read_classes
 from sklearn_gnc._board.files.limits import Limits
 from sklearn_gnc._board.files.numeric import read_numbers
+from sklearn_gnc._board.files.rankings import note_marks, read_relevant
 from sklearn_gnc._board.files.schema import TASKS, Schema
-from sklearn_gnc._board.files.source import read_table
-from sklearn_gnc._board.files.spelling import as_number
+from sklearn_gnc._board.files.source import read_table, refuse_without_header
+from sklearn_gnc._board.files.spelling import as_bit, as_number
+from sklearn_gnc._board.files.table import ENCODING_FIX, Table
+from sklearn_gnc._board.files.usage import note_blocks, read_usage
 
-_USAGE_COLUMN = "Usage"
-_USAGES = ("Public", "Private", "Ignored")
+_MAX_K = 1_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,40 +33,53 @@ class Solution:
     ----------
     schema : Schema
         All that is needed to read submissions.
-    target : ndarray of shape (n_rows,)
-        Integer codes into ``schema.classes``, or floats for the task "number".
+    target : ndarray of shape (n_rows,) or (n_rows, n_values)
+        Integer codes into ``schema.classes``, or floats for the task "number". Several target
+        columns give a matrix, unless they are one-hot. A "ranking" has a row of label hashes,
+        padded with 0.
     usage : ndarray of str of shape (n_rows,), or None
-        "Public", "Private" or "Ignored", if the file has a ``Usage`` column.
+        "Public", "Private" or "Ignored", if the file has a split column.
     notes : tuple of str
         Readings that the host should confirm. They may quote rows, so they are not for entrants.
+    usage_in_blocks : bool
+        Whether public and private rows come in runs that a random split would not have.
     """
 
     schema: Schema
     target: np.ndarray = field(repr=False)
     usage: np.ndarray | None = field(repr=False)
     notes: tuple[str, ...] = field(default=(), repr=False)
+    usage_in_blocks: bool = False
 
 
 def read_solution(
     source: Any,
     *,
     id_column: str,
-    target_column: str,
+    target_column: str | Iterable[str],
     task: str,
+    k: int | None = None,
+    above: float | None = None,
     encoding: str | None = None,
     **limits: int,
 ) -> Solution:
-    r"""Read the ids, the true values and the optional ``Usage`` column of a solution.
+    r"""Read the ids, the true values and the optional split column of a solution.
 
     Parameters
     ----------
     source : path, bytes, or pandas or polars DataFrame
         Delimited text (plain, gzipped or zipped) or an .xlsx workbook.
-    id_column, target_column : str
-        The columns' names, in any case.
-    task : {"label", "probability", "score", "number"}
+    id_column : str
+        The column's name, in any case.
+    target_column : str or list of str
+        Several columns hold numbers, or a 0 or 1 each; for "probability", one 1 in each row.
+    task : {"label", "probability", "score", "number", "ranking"}
         What entrants submit: class labels, probabilities, any numbers that rank the positive of
-        two classes, or a regression's values.
+        two classes, a regression's values, or labels in order with spaces between them.
+    k : int, optional
+        How many labels of a ranking count.
+    above : float, optional
+        What predicted numbers must exceed. A true value may also equal it.
     encoding : str, optional
         The encoding of text without a byte-order mark. By default it is detected.
     **limits : int
@@ -85,37 +100,101 @@ def read_solution(
     """
     if task not in TASKS:
         raise ValueError(f"task must be one of {quote_all(TASKS)}; got {task!r}.")
-    id_column, target_column = tidy(str(id_column)), tidy(str(target_column))
-    if not id_column or not target_column or id_column == target_column:
-        raise ValueError("id_column and target_column must be two different names.")
+    if (task == "ranking") != (k is not None) or not (k is None or 1 <= k <= _MAX_K):
+        raise ValueError(f"A ranking, and nothing else, needs a k from 1 to {_MAX_K:,}; got {k}.")
+    id_column, names = tidy(str(id_column)), _target_names(target_column, task)
+    if not all([id_column, *names]) or len({id_column, *names}) <= len(names):
+        raise ValueError("id_column and each target_column must have different names.")
 
-    expectation = Expectation.of(id_column, [target_column])
-    bounds = Limits(**limits)
+    expectation, bounds = Expectation.of(id_column, names), Limits(**limits)
     table = read_table(source, expectation, bounds, encoding)
-    ids, values = table.column(id_column), table.column(target_column)
-    usages = table.column(_USAGE_COLUMN) if table.has(_USAGE_COLUMN) else None
-
+    refuse_without_header(table, expectation, [id_column, *names])
+    ids = table.column(id_column)
+    found = [table.column(names[0], lists=True)] if task == "ranking" else table.columns(names)
+    columns = list(filter(None, found))
+    notes: list[str] = []
     id_cells = read_ids(ids) if ids else None
-    usage = _read_usage(usages) if usages else None
+    usage = read_usage(table, notes)
+    scored = np.ones(len(table.rows), bool) if usage is None else usage != "Ignored"
+    # If every row is ignored, the fault is the split column's, not a lack of classes.
+    scored = scored if scored.any() else ~scored
+
     classes: tuple[str, ...] = ()
-    target = None
-    if values and task == "number":
-        target = read_numbers(values, table.delimiter)
-    elif values and values.cells.filled.any():
-        scored = np.ones(len(table.rows), bool) if usage is None else usage != "Ignored"
-        # If every row is ignored, the fault is the Usage column's, not a lack of classes.
-        classes, target = read_classes(values, scored if scored.any() else ~scored)
-        _check_class_count(values, classes, task, bounds.max_columns)
-    notes = _note_odd_classes(classes)
-    for column in (ids, values):
-        if column and table.code_page:
-            notes += _check_code_page(column, table.code_page)
+    traits: tuple[str, ...] = ()
+    if not all(found) or not len(table.rows):
+        target = None
+    elif task == "ranking":
+        target, traits = read_relevant(columns[0], scored, bounds.max_cells)
+    elif task == "number":
+        values = [_read_amounts(column, table, scored, above) for column in columns]
+        target = np.column_stack(values) if len(names) > 1 else values[0]
+    elif len(names) > 1:
+        target = _read_indicators(columns, table, scored, task)
+        classes = ("0", "1") if task == "score" else tuple(names)
+    else:
+        classes, target = read_classes(columns[0], scored)
+        if columns[0].cells.filled.any():
+            _check_class_count(columns[0], classes, task, bounds.max_columns)
+        notes += _note_odd_classes(classes)
+    for column in filter(None, [ids, *columns]):
+        notes += _check_code_page(column, table)
     table.refuse_if_faulty()
 
     assert id_cells is not None
     assert target is not None
-    schema = Schema(id_column, target_column, task, classes, id_cells.pack())
-    return Solution(schema, target, usage, tuple(notes))
+    first, *more = names
+    schema = Schema(id_column, first, task, classes, id_cells.pack(), tuple(more), above, k, traits)
+    if schema.has_class_columns and schema.hides_classes:
+        notes.append("The sample submission has a column for each class, so entrants see them all.")
+    blocks = [] if usage is None else note_blocks(usage, id_cells)
+    return Solution(schema, target, usage, (*notes, *note_marks(traits), *blocks), bool(blocks))
+
+
+def _target_names(target_column: object, task: str) -> list[str]:
+    if isinstance(target_column, str) or not isinstance(target_column, Iterable):
+        return [tidy(str(target_column))]
+    names = [tidy(str(name)) for name in target_column]
+    if not names or (len(names) > 1 and task in ("label", "ranking")):
+        raise ValueError(f"This metric needs one target column; got {len(names)}.")
+    return names
+
+
+def _read_amounts(
+    column: Column, table: Table, scored: np.ndarray, least: float | None
+) -> np.ndarray:
+    values = read_numbers(column, table.delimiter)
+    if least is not None:
+        fix = "The metric is not defined for them: choose another."
+        column.refuse(scored & (values < least), f"Values below {least:g}", fix)
+    return values
+
+
+def _read_indicators(
+    columns: list[Column], table: Table, scored: np.ndarray, task: str
+) -> np.ndarray:
+    """Return columns of 0 and 1 as a matrix or, for probabilities, as the place of each row's 1."""
+    faults = len(table.faults)
+    matrix = np.zeros((len(table.rows), len(columns)), dtype=np.intp)
+    for place, column in enumerate(columns):
+        codes, distinct = column.cells.factorize()
+        bits = np.array(list(map(as_bit, distinct.texts())), dtype=float)[codes]
+        column.refuse(scored & np.isnan(bits), "Values other than 0 and 1", "Correct them.")
+        matrix[:, place] = bits == 1
+    if len(table.faults) > faults:
+        return matrix
+    if task == "score":
+        if constant := [columns[i].name for i in np.flatnonzero(np.ptp(matrix[scored], 0) == 0)]:
+            table.faults.append(
+                f"Each target column must hold both 0 and 1, but {quote_all(constant)} has one "
+                "value only. Leave it out."
+            )
+        return matrix
+    if (wrong := scored & (matrix.sum(axis=1) != 1)).any():
+        table.faults.append(
+            f"Rows without exactly one 1 among the target columns: {list_rows(table.rows[wrong])}. "
+            "Mark one class in each row or, for labels that can occur together, choose auc."
+        )
+    return matrix.argmax(axis=1)
 
 
 def _check_class_count(
@@ -133,14 +212,6 @@ def _check_class_count(
         )
 
 
-def _read_usage(column: Column) -> np.ndarray:
-    codes, distinct = column.cells.factorize()
-    names = [text.capitalize() for text in distinct.texts()]
-    usage = np.array([name if name in _USAGES else "" for name in names], dtype="U7")[codes]
-    column.refuse(usage == "", "Unknown values", f"Use one of {quote_all(_USAGES)}.")
-    return usage
-
-
 def _note_odd_classes(classes: tuple[str, ...]) -> list[str]:
     """Point out classes that are more often slips than meant."""
     notes = []
@@ -153,20 +224,18 @@ def _note_odd_classes(classes: tuple[str, ...]) -> list[str]:
     return notes
 
 
-def _check_code_page(column: Column, code_page: str) -> list[str]:
+def _check_code_page(column: Column, table: Table) -> list[str]:
     """Refuse text that an inferred code page garbles, and note the inference otherwise."""
+    if not table.code_page:
+        return []
     codes, distinct = column.cells.factorize()
-    texts = distinct.texts()
-    accented = np.array([not text.isascii() for text in texts], dtype=bool)[codes]
+    accented = np.array([not text.isascii() for text in distinct.texts()], dtype=bool)[codes]
     if not accented.any():
         return []
-    fix = "save the file as UTF-8, or name its encoding"
-    column.refuse(
-        np.array([looks_misread(text, code_page) for text in texts])[codes],
-        "Text in an unknown encoding",
-        f"It is not UTF-8 and looks wrong as {code_page}: {fix}.",
-    )
+    table.refuse_garbled(column)
     first = np.zeros(len(codes), dtype=bool)
     first[np.unique(codes, return_index=True)[1]] = True
-    shown = column.places(accented & first)
-    return [f"The file was read as {code_page}. If any of these looks wrong, {fix}: {shown}."]
+    return [
+        f"The file was read as {table.code_page}. If any of these looks wrong, {ENCODING_FIX}: "
+        f"{column.places(accented & first)}."
+    ]

@@ -3,16 +3,21 @@
 from __future__ import annotations
 
 import os
+import re
+from collections.abc import Sequence
 from typing import Any
 
 from sklearn_gnc._board.files.decode import decode
 from sklearn_gnc._board.files.delimited import read_delimited
+from sklearn_gnc._board.files.faults import MAX_LISTED, quote_all
 from sklearn_gnc._board.files.frames import is_frame, read_frame
-from sklearn_gnc._board.files.header import Expectation
+from sklearn_gnc._board.files.header import SEARCHED_ROWS, Expectation
 from sklearn_gnc._board.files.limits import Limits
+from sklearn_gnc._board.files.spelling import as_number
 from sklearn_gnc._board.files.table import Table
-from sklearn_gnc._board.files.unpack import read_path, unpack
+from sklearn_gnc._board.files.unpack import read_bytes, read_path, unpack
 from sklearn_gnc._board.files.workbook import read_workbook
+from sklearn_gnc.exceptions import InvalidFileError
 
 
 def read_table(
@@ -22,9 +27,9 @@ def read_table(
     if is_frame(source):
         table = read_frame(source, limits)
     elif isinstance(source, str | os.PathLike):
-        table = _read_bytes(read_path(source, limits), expectation, limits, encoding)
+        table = _as_table(read_path(source, limits), expectation, limits, encoding)
     elif isinstance(source, bytes | bytearray | memoryview):
-        table = _read_bytes(bytes(source), expectation, limits, encoding)
+        table = _as_table(read_bytes(bytes(source), limits), expectation, limits, encoding)
     else:
         raise TypeError(
             f"Expected a path, bytes, or a pandas or polars DataFrame; got {type(source).__name__}."
@@ -34,9 +39,7 @@ def read_table(
     return table
 
 
-def _read_bytes(
-    data: bytes, expectation: Expectation, limits: Limits, encoding: str | None
-) -> Table:
+def _as_table(data: bytes, expectation: Expectation, limits: Limits, encoding: str | None) -> Table:
     data, is_workbook = unpack(data, limits)
     if is_workbook:
         return read_workbook(data, expectation, limits)
@@ -44,3 +47,23 @@ def _read_bytes(
     table = read_delimited(text, expectation, limits)
     table.code_page = code_page
     return table
+
+
+def refuse_without_header(table: Table, expectation: Expectation, header: Sequence[str]) -> None:
+    """Say so if the row taken for the header names nothing expected, and looks like data."""
+    if table.header_row is None or expectation.rank(table.names)[0]:
+        return
+    known = set(expectation.texts())
+    for place, name in enumerate(table.names):
+        below = table.cells_of(place).take(slice(SEARCHED_ROWS)).texts()
+        if name and (
+            as_number(name) is not None or name in known or _shape(name) in map(_shape, below)
+        ):
+            names = f": {quote_all(header)}" if 0 < len(header) <= MAX_LISTED else ""
+            raise InvalidFileError(
+                [f"The file has no header. Add a first row that names the columns{names}."]
+            )
+
+
+def _shape(text: str) -> str:
+    return re.sub(r"\d+", "0", text)

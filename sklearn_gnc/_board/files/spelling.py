@@ -8,6 +8,8 @@ from decimal import Decimal
 from functools import cached_property
 
 UNKNOWN, AMBIGUOUS, ZEROS_DIFFER = -1, -2, -3
+# What a sample submission predicts where it may name no class.
+PLACEHOLDER = "?"
 
 # "1,000" is left out: it may be one or a thousand.
 _NUMBER = re.compile(
@@ -15,6 +17,7 @@ _NUMBER = re.compile(
 )
 _ZERO_PADDED = re.compile(r"[+-]?0\d", re.ASCII)
 _BOOLEANS = {"true": "True", "false": "False"}
+_BITS = {"0": 0, "false": 0, "1": 1, "true": 1}
 
 
 def as_number(text: str) -> Decimal | None:
@@ -25,6 +28,11 @@ def as_number(text: str) -> Decimal | None:
 def as_boolean(text: str) -> str | None:
     """Return Python's spelling of a Boolean written in any case."""
     return _BOOLEANS.get(text.lower())
+
+
+def as_bit(text: str) -> int | None:
+    """Return 1 or 0 for a spelling of that number or of its Boolean."""
+    return _BITS.get(without_zero_fraction(text).lower())
 
 
 def without_zero_fraction(text: str) -> str:
@@ -66,6 +74,29 @@ class Spellings:
         ):
             return ZEROS_DIFFER
         return position
+
+
+class LabelSpellings(Spellings):
+    """Also finds a class in another letter case, and 1 or 0 as True or False, or the reverse."""
+
+    @cached_property
+    def _by_folding(self) -> dict[str, int]:
+        positions: dict[str, int] = {}
+        for position, text in enumerate(self._known):
+            positions[text.casefold()] = AMBIGUOUS if text.casefold() in positions else position
+        return positions
+
+    @cached_property
+    def _by_bit(self) -> dict[int | None, int]:
+        # Beside a third class, True need not mean 1.
+        bits = list(map(as_bit, self._known))
+        return {bits[0]: 0, bits[1]: 1} if bits in ([0, 1], [1, 0]) else {}
+
+    def find(self, text: str) -> int:
+        position = super().find(text)
+        if position == UNKNOWN:
+            position = self._by_folding.get(text.casefold(), UNKNOWN)
+        return self._by_bit.get(as_bit(text), UNKNOWN) if position == UNKNOWN else position
 
 
 def _meaning(text: str) -> Decimal | str | None:

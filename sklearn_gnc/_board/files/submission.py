@@ -6,21 +6,23 @@ from typing import Any
 
 import numpy as np
 
-from sklearn_gnc._board.files.faults import listing, quote, quote_all
-from sklearn_gnc._board.files.header import Expectation, fold
+from sklearn_gnc._board.files.faults import Column
+from sklearn_gnc._board.files.header import Expectation
 from sklearn_gnc._board.files.ids import match_ids
 from sklearn_gnc._board.files.labels import match_labels
 from sklearn_gnc._board.files.limits import Limits
 from sklearn_gnc._board.files.numeric import read_numbers
+from sklearn_gnc._board.files.probabilities import (
+    class_columns,
+    class_headings,
+    read_both_classes,
+    read_matrix,
+    read_weights,
+)
+from sklearn_gnc._board.files.rankings import read_ranked
 from sklearn_gnc._board.files.schema import Schema
-from sklearn_gnc._board.files.source import read_table
-from sklearn_gnc._board.files.spelling import Spellings
+from sklearn_gnc._board.files.source import read_table, refuse_without_header
 from sklearn_gnc._board.files.table import Table
-
-# Rounding to two decimals moves a row's sum by at most this much for each class.
-_ROUNDING = 0.005
-_MAX_SUM_ERROR = 0.05
-_FLOAT_NOISE = 1e-9
 
 
 def read_submission(source: Any, schema: Schema, **limits: int) -> np.ndarray:
@@ -37,9 +39,10 @@ def read_submission(source: Any, schema: Schema, **limits: int) -> np.ndarray:
 
     Returns
     -------
-    ndarray of shape (n_rows,) or (n_rows, n_classes)
-        Codes into ``schema.classes`` for the task "label", and floats otherwise. Probabilities
-        are the positive class's if there are two classes, and a matrix if there are more.
+    ndarray of shape (n_rows,) or (n_rows, n_values)
+        Codes into ``schema.classes`` for the task "label", hashes of ``k`` labels for "ranking",
+        and floats otherwise. Probabilities are the positive class's if there are two classes, and
+        a matrix if there are more. Several target columns of scores or numbers give a matrix.
 
     Raises
     ------
@@ -54,11 +57,13 @@ def read_submission(source: Any, schema: Schema, **limits: int) -> np.ndarray:
     >>> read_submission(b"y;ID\n0,9;2\n0,25;1\n", solution.schema).tolist()
     [0.25, 0.9]
     """
-    names = [schema.target_column]
-    if schema.task == "probability":
-        names += [*schema.classes, *_prefixed_classes(schema)]
+    names = list(schema.target_columns)
+    if schema.task in ("probability", "score") and not schema.more_targets:
+        names += class_headings(schema)
     expectation = Expectation.of(schema.id_column, names, lambda: [*schema.classes, *schema.ids])
-    table = read_table(source, expectation, Limits(**limits))
+    table = read_table(source, expectation, Limits(**limits).for_submission(schema.n_rows))
+    header = [schema.id_column, *schema.value_columns]
+    refuse_without_header(table, expectation, [] if schema.hides_classes else header)
     ids = table.column(schema.id_column)
     positions = match_ids(ids, schema.lookup) if ids else None
     values = _read_values(table, schema)
@@ -71,80 +76,36 @@ def read_submission(source: Any, schema: Schema, **limits: int) -> np.ndarray:
 
 
 def _read_values(table: Table, schema: Schema) -> np.ndarray | None:
-    probability = schema.task == "probability"
+    if schema.more_targets and schema.task == "probability":
+        return read_weights(table, schema)
+    if schema.more_targets:
+        columns = table.columns(schema.target_columns)
+        values = [_read_numbers(column, table, schema) for column in columns if column]
+        return np.column_stack(values) if all(columns) else None
     if schema.has_class_columns:
-        return _read_matrix(table, schema)
-    # Both columns of predict_proba are as clear as the positive one alone.
-    if probability and all(_class_columns(table, schema)):
-        return _read_both_classes(table, schema)
-    column = table.column(schema.target_column)
+        return read_matrix(table, schema)
+    lacks_target = not table.has(schema.target_column)
+    if len(schema.classes) == 2 and all(class_columns(table, schema)):
+        if schema.task == "probability" or (schema.task == "score" and lacks_target):
+            return read_both_classes(table, schema)
+        if lacks_target:
+            table.faults.append("This board needs labels, not a probability for each class.")
+    column = table.column(schema.target_column, lists=schema.task == "ranking")
     if column is None:
         return None
+    if schema.k is not None:
+        return read_ranked(column, schema.k, schema.label_traits)
     if schema.task == "label":
-        return match_labels(column, schema.classes)
-    return read_numbers(column, table.delimiter, probability=probability)
+        return match_labels(column, schema)
+    return _read_numbers(column, table, schema)
 
 
-def _read_both_classes(table: Table, schema: Schema) -> np.ndarray | None:
-    if (matrix := _read_matrix(table, schema)) is None:
-        return None
-    if table.has(schema.target_column) and (column := table.column(schema.target_column)):
-        gaps = np.abs(read_numbers(column, table.delimiter, probability=True) - matrix[:, 1])
+def _read_numbers(column: Column, table: Table, schema: Schema) -> np.ndarray:
+    values = read_numbers(column, table.delimiter, probability=schema.task == "probability")
+    if schema.above is not None:
         column.refuse(
-            gaps > _MAX_SUM_ERROR,
-            f"Values that differ from the probabilities of {quote(schema.classes[1])}",
-            "Keep either this column or those of the classes.",
+            values <= schema.above,
+            f"Values of {schema.above:g} or less",
+            "The metric is not defined for them: clip your predictions.",
         )
-    return matrix[:, 1]
-
-
-def _prefixed_classes(schema: Schema) -> list[str]:
-    return [f"{schema.target_column}_{label}" for label in schema.classes]
-
-
-def _class_columns(table: Table, schema: Schema) -> list[list[int]]:
-    """Return the positions of the columns named after each class."""
-    spellings = Spellings(schema.classes)
-    prefixed = {name: code for code, name in enumerate(_prefixed_classes(schema))}
-    folded: dict[str, int] = {}
-    for name, code in [*prefixed.items(), *((label, i) for i, label in enumerate(schema.classes))]:
-        if folded.setdefault(fold(name), code) != code:
-            folded[fold(name)] = -1
-    found: list[list[int]] = [[] for _ in schema.classes]
-    for position, name in enumerate(table.names):
-        code = spellings.find(name)
-        if code < 0:
-            code = prefixed.get(name, folded.get(fold(name), -1))
-        if name and code >= 0 and position not in table.taken:
-            found[code].append(position)
-    return found
-
-
-def _read_matrix(table: Table, schema: Schema) -> np.ndarray | None:
-    """Read one probability for each class, and undo the rounding of their sum."""
-    found = _class_columns(table, schema)
-    if missing := [
-        label for label, places in zip(schema.classes, found, strict=True) if not places
-    ]:
-        table.lacks(
-            f"Each class needs a column of probabilities, and {quote_all(missing)} has none"
-        )
-    columns = [
-        read_numbers(column, table.delimiter, probability=True)
-        for places in found
-        if (column := table.column_at(places))
-    ]
-    if len(columns) < len(found):
-        return None
-    matrix = np.column_stack(columns)
-    sums = matrix.sum(axis=1)
-    error = np.abs(sums - 1)
-    wrong = np.flatnonzero(error > min(_ROUNDING * len(columns), _MAX_SUM_ERROR) + _FLOAT_NOISE)
-    if len(wrong):
-        places = listing((f"row {table.rows[i]} ({sums[i]:.4g})" for i in wrong), len(wrong))
-        fix = "Divide each row by its sum."
-        if unread := [name for i, name in enumerate(table.names) if name and i not in table.taken]:
-            fix += f" The columns {quote_all(unread)} name no class, and do not count."
-        table.faults.append(f"Probabilities that do not sum to 1: {places}. {fix}")
-        return None
-    return matrix / np.where(error > _FLOAT_NOISE, sums, 1)[:, np.newaxis]
+    return values

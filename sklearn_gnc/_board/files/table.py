@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from sklearn_gnc._board.files.cells import Cells
+from sklearn_gnc._board.files.decode import looks_misread
 from sklearn_gnc._board.files.faults import Column, list_rows, listing, quote, quote_all
 from sklearn_gnc._board.files.header import locate
-from sklearn_gnc._board.files.limits import MAX_CELL_BYTES
+from sklearn_gnc._board.files.limits import MAX_CELL_BYTES, MAX_LIST_BYTES
 from sklearn_gnc.exceptions import InvalidFileError
+
+ENCODING_FIX = "save the file as UTF-8, or name its encoding"
 
 
 @dataclass
@@ -24,6 +27,7 @@ class Table:
     header_row: int | None = None
     delimiter: str | None = None
     code_page: str | None = None
+    has_title: bool = False
     faults: list[str] = field(default_factory=list)
     taken: set[int] = field(default_factory=set)
 
@@ -72,15 +76,27 @@ class Table:
         """Tell whether a column not yet taken has this name."""
         return bool(locate(self.names, name, self.taken))
 
-    def column(self, name: str) -> Column | None:
+    def columns(self, names: Sequence[str]) -> list[Column | None]:
+        """Take the columns of these names, with one fault for all that are missing."""
+        # Exact names go first, so that "a" cannot take the column of "A".
+        order = sorted(names, key=lambda name: name not in self.names)
+        found = {name: self.column(name) for name in order if self.has(name)}
+        if missing := [name for name in names if name not in found]:
+            self.lacks(f"No column is named {quote_all(missing)}")
+        return [found.get(name) for name in names]
+
+    def column(self, name: str, *, lists: bool = False) -> Column | None:
         """Take the column of this name, or record why there is none."""
         found = locate(self.names, name, self.taken)
         if not found:
             self.lacks(f"No column is named {quote(name)}")
-        return self.column_at(found)
+        return self.column_at(found, lists=lists)
 
-    def column_at(self, found: list[int]) -> Column | None:
-        """Take the one column at these positions, recording its empty and overlong cells."""
+    def column_at(self, found: list[int], *, lists: bool = False) -> Column | None:
+        """Take the one column at these positions, recording its empty and overlong cells.
+
+        Cells that are ``lists`` of labels may be empty, and longer.
+        """
         if not found:
             return None
         self.taken.update(found)
@@ -89,15 +105,13 @@ class Table:
             self.faults.append(f"Columns {places} of {self._header} mean the same. Keep one.")
             return None
         name, cells = self.names[found[0]], self.cells_of(found[0])
-        if not cells.filled.all():
-            self.faults.append(
-                f"Empty cells in column {quote(name)}: {list_rows(self.rows[~cells.filled])}. "
-                "Give every row a value."
-            )
-        overlong = cells.lengths > MAX_CELL_BYTES
+        if not lists:
+            Column(name, cells, self.rows, self.faults).refuse_empty()
+        most = MAX_LIST_BYTES if lists else MAX_CELL_BYTES
+        overlong = cells.lengths > most
         if overlong.any():
             Column(name, cells, self.rows, self.faults).refuse(
-                overlong, f"Cells of more than {MAX_CELL_BYTES:,} bytes", "Shorten them."
+                overlong, f"Cells of more than {most:,} bytes", "Shorten them."
             )
             cells = Cells(cells.buffer, cells.starts, np.where(overlong, 0, cells.lengths))
         return Column(name, cells, self.rows, self.faults)
@@ -106,6 +120,16 @@ class Table:
         """Record a missing column, beside the names that the file does have."""
         names = quote_all(self.names) or "no names"
         self.faults.append(f"{what}: {self._header} has {names}. Add or rename the column.")
+
+    def refuse_garbled(self, column: Column) -> None:
+        """Record the cells that look wrong in the code page that was inferred."""
+        if self.code_page:
+            garbled = [looks_misread(text, self.code_page) for text in column.cells.texts()]
+            column.refuse(
+                np.array(garbled, dtype=bool),
+                "Text in an unknown encoding",
+                f"It is not UTF-8 and looks wrong as {self.code_page}: {ENCODING_FIX}.",
+            )
 
     def refuse_if_faulty(self) -> None:
         """Raise all the faults found."""

@@ -9,17 +9,23 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import chain
 from pathlib import PurePosixPath
 from typing import IO
 
+import numpy as np
+
 from sklearn_gnc._board.files.faults import quote_all
 from sklearn_gnc._board.files.limits import MAX_ARCHIVE_MEMBERS, Limits
+from sklearn_gnc._board.files.package import is_package, plain_copy
 from sklearn_gnc.exceptions import InvalidFileError
 
 _GZIP = b"\x1f\x8b"
 _ZIP = (b"PK\x03\x04", b"PK\x05\x06")
 _ZIP_DIRECTORY_ENTRY = b"PK\x01\x02"
 _CHUNK = 2**20
+_LINE_ENDS = bytes.maketrans(b"\r", b"\n")
+_LINES_IN_A_ROW = 100
 _MAX_LAYERS = 2
 _FIX = "Save it as CSV, .csv.gz, .zip or .xlsx."
 _OTHER_FORMATS = {
@@ -41,8 +47,16 @@ def read_path(path: str | os.PathLike[str], limits: Limits) -> bytes:
     with open(path, "rb") as stream:
         size = os.fstat(stream.fileno()).st_size
         limits.enforce(max_bytes=size)
-        # A pipe reports no size, so the rest is read under the limit too.
-        return stream.read(size) + _read_up_to(stream, limits.max_bytes - size)
+        # A pipe reports no size, so it is read under the limit too.
+        return _join(_chunks(stream, limits.max_bytes), limits)
+
+
+def read_bytes(data: bytes, limits: Limits) -> bytes:
+    """Hold an upload to the same limits as a file, without copying it."""
+    limits.enforce(max_bytes=len(data))
+    for _ in _counting_rows(_chunks(io.BytesIO(data), len(data)), limits):
+        pass
+    return data
 
 
 def unpack(data: bytes, limits: Limits) -> tuple[bytes, bool]:
@@ -52,7 +66,7 @@ def unpack(data: bytes, limits: Limits) -> tuple[bytes, bool]:
     while data.startswith((_GZIP, *_ZIP)):
         with _refusing_damage():
             archive = None if data.startswith(_GZIP) else _open_zip(data)
-            if archive and "xl/workbook.xml" in archive.namelist():
+            if archive and is_package(archive):
                 return _unpacked_workbook(archive, limits), True
             layers += 1
             if layers > _MAX_LAYERS:
@@ -60,16 +74,13 @@ def unpack(data: bytes, limits: Limits) -> tuple[bytes, bool]:
             if archive:
                 member = _only_table(archive)
                 limits.enforce(max_unpacked_bytes=member.file_size)
-                data = _read_member(archive, member)
+                data = _join(_member_chunks(archive, member), limits)
             else:
                 with gzip.GzipFile(fileobj=io.BytesIO(data)) as stream:
-                    data = _read_up_to(stream, limits.max_unpacked_bytes)
+                    data = _join(_chunks(stream, limits.max_unpacked_bytes), limits)
         limits.enforce(max_unpacked_bytes=len(data))
-    for signature, kind in _OTHER_FORMATS.items():
-        if data.startswith(signature):
-            raise InvalidFileError([f"The file is {kind}. {_FIX}"])
-    if data[257:263] in (b"ustar\0", b"ustar ") and b"\0" in data[:257]:
-        raise InvalidFileError([f"The file is a tar archive. {_FIX}"])
+    if kind := _other_format(data):
+        raise InvalidFileError([f"The file is {kind}. {_FIX}"])
     return data, False
 
 
@@ -83,12 +94,48 @@ def _refusing_damage() -> Iterator[None]:
         raise InvalidFileError(["The archive is damaged or cut short. Pack it again."]) from error
 
 
-def _read_up_to(stream: IO[bytes] | gzip.GzipFile, limit: int) -> bytes:
+def _chunks(stream: IO[bytes] | gzip.GzipFile, limit: int) -> Iterator[bytes]:
     """Read to the end, or one byte past the limit."""
+    while chunk := stream.read(min(_CHUNK, limit + 1)):
+        limit -= len(chunk)
+        yield chunk
+
+
+def _join(chunks: Iterator[bytes], limits: Limits) -> bytes:
     content = io.BytesIO()
-    while chunk := stream.read(min(_CHUNK, limit + 1 - content.tell())):
-        content.write(chunk)
+    content.writelines(_counting_rows(chunks, limits))
     return content.getvalue()
+
+
+def _counting_rows(chunks: Iterator[bytes], limits: Limits) -> Iterator[bytes]:
+    """Pass chunks on, but refuse a text as soon as it has far more rows than the solution."""
+    first = next(chunks, b"")
+    chunks = chain([first], chunks)
+    if limits.solution_rows is None or first.startswith((_GZIP, *_ZIP)) or _other_format(first):
+        yield from chunks
+        return
+    rows, lines, quoted, last = 0, 0, False, b"\n"
+    for chunk in chunks:
+        # Without NULs, the line ends of UTF-16 look like any others.
+        text = last + chunk.translate(_LINE_ENDS, b"\0,;\t| ")
+        data = np.frombuffer(text, np.uint8)
+        is_end = data == ord("\n")
+        ends = is_end[1:] & ~is_end[:-1]
+        lines += int(np.count_nonzero(ends))
+        if quoted or b'"' in chunk:
+            inside = np.logical_xor.accumulate(data[1:] == ord('"')) ^ quoted
+            ends &= ~inside
+            quoted ^= chunk.count(b'"') % 2 == 1
+        rows, last = rows + int(np.count_nonzero(ends)), text[-1:]
+        # After a stray quote, all that follows would pass for one cell.
+        limits.enforce_filled(max(rows, lines // _LINES_IN_A_ROW))
+        yield chunk
+
+
+def _other_format(data: bytes) -> str | None:
+    if data[257:263] in (b"ustar\0", b"ustar ") and b"\0" in data[:257]:
+        return "a tar archive"
+    return next((kind for start, kind in _OTHER_FORMATS.items() if data.startswith(start)), None)
 
 
 def _open_zip(data: bytes) -> zipfile.ZipFile:
@@ -100,14 +147,14 @@ def _open_zip(data: bytes) -> zipfile.ZipFile:
     return zipfile.ZipFile(io.BytesIO(data))
 
 
-def _read_member(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> bytes:
+def _member_chunks(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> Iterator[bytes]:
     if member.flag_bits & 1:
         raise InvalidFileError(["The archive has a password. Pack it without one."])
     # zipfile puts no bound on what the other methods unpack in one step.
     if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
         raise InvalidFileError(["The archive uses a rare compression method. Choose Deflate."])
     with archive.open(member) as stream:
-        return _read_up_to(stream, member.file_size)
+        yield from _chunks(stream, member.file_size)
 
 
 def _only_table(archive: zipfile.ZipFile) -> zipfile.ZipInfo:
@@ -135,15 +182,8 @@ def _is_clutter(name: str) -> bool:
 
 
 def _unpacked_workbook(archive: zipfile.ZipFile, limits: Limits) -> bytes:
-    """Copy a workbook without compression, so that openpyxl meets no false size."""
     size = sum(member.file_size for member in archive.infolist())
     limits.enforce(max_unpacked_bytes=size, max_workbook_bytes=size)
-    copy = io.BytesIO()
-    with zipfile.ZipFile(copy, "w") as stored:
-        for name in filter(None, dict.fromkeys(archive.namelist())):
-            part = _read_member(archive, archive.getinfo(name))
-            # XML entities multiply the size again. Dropping NULs finds them in UTF-16 too.
-            if b"<!ENTITY" in part.replace(b"\0", b""):
-                raise InvalidFileError(["The workbook defines XML entities. Save it as CSV."])
-            stored.writestr(name, part)
-    return copy.getvalue()
+    names = filter(None, archive.namelist())
+    parts = {name: _member_chunks(archive, archive.getinfo(name)) for name in names}
+    return plain_copy(parts, limits)

@@ -17,10 +17,11 @@ import numpy as np
 
 from sklearn_gnc._board.files.cells import Cells
 from sklearn_gnc._board.files.faults import quote_all
-from sklearn_gnc._board.files.frames import cell_text, without_midnights
-from sklearn_gnc._board.files.header import COMPLETE, SEARCHED_ROWS, Expectation, tidy
+from sklearn_gnc._board.files.frames import without_midnights
+from sklearn_gnc._board.files.header import COMPLETE, SEARCHED_ROWS, UNNAMED, Expectation, tidy
 from sklearn_gnc._board.files.limits import Limits
 from sklearn_gnc._board.files.table import Table
+from sklearn_gnc._board.files.text import cell_text
 from sklearn_gnc.exceptions import InvalidFileError
 
 # Warning filters are global, so two threads must not swap them at once.
@@ -67,6 +68,7 @@ class _RowReader:
     def filled_rows(self, sheet: Any) -> Iterator[_Row]:
         # The size that a sheet declares may be far too large, or too small.
         sheet.reset_dimensions()
+        filled = 0
         for number, row in enumerate(sheet.iter_rows(), start=1):
             self.n_rows += 1
             self.n_cells += len(row)
@@ -80,6 +82,8 @@ class _RowReader:
                 max_unpacked_bytes=self.n_characters,
             )
             if any(texts):
+                filled += 1
+                self.limits.enforce_filled(filled)
                 yield number, texts
 
 
@@ -108,25 +112,35 @@ def _drop_midnights(rows: list[_Row]) -> None:
             texts[place] = text
 
 
+def _headed(rows: list[_Row]) -> list[_Row]:
+    """Put a header above a bare list."""
+    return [(0, [UNNAMED] * max(len(texts) for _, texts in rows)), *rows]
+
+
 def _read_best_sheet(book: Any, expectation: Expectation, reader: _RowReader) -> Table:
     sheets = []
     for sheet in book.worksheets:
         rows = reader.filled_rows(sheet)
         if sheet.sheet_state == "visible" and (top := list(islice(rows, SEARCHED_ROWS))):
             ranks = [expectation.rank([tidy(text) for text in texts]) for _, texts in top]
-            sheets.append((max(ranks), sheet.title, chain(top[ranks.index(max(ranks)) :], rows)))
+            above = ranks.index(max(ranks))
+            if expectation.may_be_bare and not max(ranks)[0]:
+                above, top = 0, _headed(top)
+            sheets.append((max(ranks), sheet.title, chain(top[above:], rows), above > 0))
     if not sheets:
         raise InvalidFileError(["The workbook is empty. Begin it with a row of column names."])
-    complete = [title for rank, title, _ in sheets if rank[0] == COMPLETE]
+    complete = [title for rank, title, *_ in sheets if rank[0] == COMPLETE]
     if len(complete) > 1:
         raise InvalidFileError([f"The sheets {quote_all(complete)} all fit. Keep one of them."])
 
-    (header_row, names), *body = max(sheets, key=lambda sheet: sheet[0])[2]
+    _, _, ((header_row, names), *body), has_title = max(sheets, key=lambda sheet: sheet[0])
     _drop_midnights(body)
-    return Table.of_rows(
+    table = Table.of_rows(
         [tidy(name) for name in names],
         header_row,
         Cells.of([text for _, texts in body for text in texts]),
         np.array([len(texts) for _, texts in body], dtype=np.intp),
         np.array([number for number, _ in body], dtype=np.intp),
     )
+    table.has_title = has_title
+    return table

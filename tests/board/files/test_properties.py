@@ -28,7 +28,8 @@ quotings = st.sampled_from([csv.QUOTE_MINIMAL, csv.QUOTE_ALL])
 
 
 def solve(source, task):
-    return read_solution(source, id_column="id", target_column="y", task=task)
+    k = 3 if task == "ranking" else None
+    return read_solution(source, id_column="id", target_column="y", task=task, k=k)
 
 
 def write(rows, **options):

@@ -78,11 +78,11 @@ def test_all_faults_come_at_once():
         ("score", b"Id;Label\n1;0.5\n2;0,5\n3;0.1", "Decimal commas in column 'Label': row 3"),
         ("label", b"Id,Label\n01,0\n2,0\n3,1", "leading zeros in column 'Id': row 2"),
         ("label", b"Id,Label\n1,0\n1.0,0\n2,1\n3,1", "'1' (rows 2, 3)"),
-        ("label", b"Id,Label\n1,True\n2,0\n3,1", "Use one of '0', '1'"),
+        ("label", b"Id,Label\n1,Yes\n2,0\n3,1", "Use one of '0', '1'"),
         ("label", b"Id,Guess\n1,0\n2,0", "has 'Id', 'Guess'"),
         ("label", b"Id,Guess\n1,0\n2,0", "Missing ids: '3'"),
         ("label", b",Label\n1,0\n2,1\n3,1", "No column is named 'Id'"),
-        ("label", b"1,0\n2,1\n3,1", "No column is named 'Id'"),
+        ("label", b"1,0\n2,1\n3,1", "no header"),
         ("label", b"Id,Label,Label\n1,0,1", "Columns 2 ('Label'), 3 ('Label')"),
         ("label", b'Id,Label\n1,0\n2,"1\n3,1', "row 3 is not closed"),
         ("label", b"Id,Label\n1," + b"x" * 2000, "more than 1,000 bytes"),
@@ -212,13 +212,13 @@ def test_a_bomb_is_not_unpacked(pack):
 
 def test_absurd_shapes():
     assert "2,000 columns" in refusal(solve, b"Id,Label" + b",x" * 1_000_000)
-    assert "2,000 columns" in refusal(solve, CLEAN + b"," * 10_000)
+    assert "2,000 columns" in refusal(solve, CLEAN + b"," * 10_000 + b"x")
     assert "1,000 files" in refusal(solve, zipped({str(i): "" for i in range(1001)}))
 
 
 def test_wrong_arguments_are_not_refusals(tmp_path):
     with pytest.raises(ValueError, match="task must be"):
-        solve(CLEAN, "ranking")
+        solve(CLEAN, "essay")
     with pytest.raises(TypeError, match="Expected a path"):
         solve([1, 2])
     with pytest.raises(FileNotFoundError):

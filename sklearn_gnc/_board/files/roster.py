@@ -1,0 +1,75 @@
+"""Reading a host's list of teams."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from typing import Any
+
+from sklearn_gnc._board.files.faults import Column, listing, quote, quote_all
+from sklearn_gnc._board.files.header import Expectation, fold
+from sklearn_gnc._board.files.limits import Limits
+from sklearn_gnc._board.files.source import read_table
+from sklearn_gnc._board.files.table import Table
+from sklearn_gnc.exceptions import InvalidFileError
+
+# Of several such columns, the first in this order holds the teams.
+_HEADINGS = (
+    *("team name", "team names", "team", "teams", "group name", "group", "name", "names"),
+    *("full name", "student name", "student", "students", "participant", "participants"),
+    *("entrant", "entrants", "username", "user", "email"),
+)
+_LIMITS = Limits(max_bytes=2**24, max_unpacked_bytes=2**24, max_rows=100_000, max_cells=10**6)
+
+
+def read_roster(source: Any, encoding: str | None = None) -> list[str]:
+    r"""Read teams' names: one on each line, or a table's column named "team" or "name".
+
+    Examples
+    --------
+    >>> read_roster(b"owls\nfoxes\n"), read_roster(b"Name;Team\nAda;owls\n")
+    (['owls', 'foxes'], ['owls'])
+    """
+    expectation = Expectation(frozenset(map(fold, _HEADINGS)), frozenset(), list, may_be_bare=True)
+    table = read_table(source, expectation, _LIMITS, encoding)
+    heading = next(filter(table.has, _HEADINGS), None)
+    if heading and table.has_title and len(table.names) == 1:
+        table.faults.append(
+            f"Row {table.header_row} ({quote(table.names[0])}) may be a header below a title, or "
+            "a team. Begin the roster with the row: team"
+        )
+    column = table.column(heading) if heading else _only_column(table)
+    names = column.cells.texts() if column else []
+    if column:
+        _refuse_repeats(column, names)
+        table.refuse_garbled(column)
+    table.refuse_if_faulty()
+    return names
+
+
+def _only_column(table: Table) -> Column | None:
+    filled = [i for i in range(len(table.names)) if table.cells_of(i).filled.any()]
+    if len(filled) > 1:
+        example = quote_all([table.cells_of(i)[0] for i in filled])
+        raise InvalidFileError(
+            [
+                f"The roster has several columns (row {table.rows[0]} has {example}), and none is "
+                "named 'team'. Add that name above the teams, and put quotes around a name that "
+                "holds a comma."
+            ]
+        )
+    return table.column_at(filled)
+
+
+def _refuse_repeats(column: Column, names: list[str]) -> None:
+    rows = defaultdict(list)
+    for name, row in zip(names, column.rows, strict=True):
+        rows[name].append(str(row))
+    repeats = [
+        f"{quote(name)} (rows {listing(found, len(found))})"
+        for name, found in rows.items()
+        if name and len(found) > 1
+    ]
+    if repeats:
+        column.faults.append(
+            f"Repeated teams: {listing(repeats, len(repeats))}. Keep one row for each team."
+        )
