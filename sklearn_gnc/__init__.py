@@ -3,6 +3,8 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from sklearn_gnc import _legacy
+
 if TYPE_CHECKING:
     from sklearn_gnc import analysts, baselines, bounds, exceptions, guesses
     from sklearn_gnc._board.leaderboard import Leaderboard
@@ -52,6 +54,8 @@ _HOMES = {
     "plan": "_planner",
     "row_scorer": "_metrics.scorers",
 }
+
+_legacy.register()
 
 if not TYPE_CHECKING:
 

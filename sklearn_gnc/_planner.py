@@ -1,14 +1,14 @@
 """How many rows to hold back.
 
 Predictions come from a rehearsal: stand-ins for the queries go through the library's own check, on
-a ledger made for the purpose. So they follow every change to its menus.
+an account made for the purpose. So they follow every change to its menus.
 """
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from numbers import Real
 from typing import NamedTuple
 
@@ -16,19 +16,18 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from sklearn_gnc import bounds
+from sklearn_gnc._core.account import Account
+from sklearn_gnc._core.batch import Pending, batch_risk, check_batch, sketch
 from sklearn_gnc._core.binomial import BinomialEvidence
-from sklearn_gnc._core.certificate import Certificate
-from sklearn_gnc._core.check import opening_level
+from sklearn_gnc._core.check import Option, check, final, opening_level
+from sklearn_gnc._core.drift import Drift
 from sklearn_gnc._core.forecast import Forecast, from_angle, to_angle
-from sklearn_gnc._core.menus import chances, usual_miss
-from sklearn_gnc._holdout.door import Door
-from sklearn_gnc._holdout.queue import Queue
-from sklearn_gnc._ledger import Ledger
-from sklearn_gnc._metrics.base import Question, Scale
+from sklearn_gnc._core.menus import usual_miss
+from sklearn_gnc._core.single import SingleGuess, skip_passes
+from sklearn_gnc._guessing import make_guess
 from sklearn_gnc.bounds._validation import check_count, check_positive
-from sklearn_gnc.guesses import Gaussian, GuessData
+from sklearn_gnc.guesses import Gaussian
 
-_SCALE = Scale("accuracy")
 _MOST_CANDIDATES = 1000  # rehearsed; the widths of larger searches are extrapolated
 _LEAST_WIDTH = 1e-4
 _MOST_ROWS = 10**12
@@ -163,7 +162,7 @@ def plan(
             f"points of accuracy; got {width!r}."
         )
     rehearsal = _Rehearsal(task, rows)
-    reached, final = predict(rehearsal)
+    reached, last = predict(rehearsal)
     rivals = (bounds.sample_splitting_width, bounds.gaussian_width)
     needed = [_rival_rows(rival, task, reached) for rival in rivals]
     given = [rival(rows + rehearsal.guess_rows, n_queries, confidence) for rival in rivals]
@@ -175,7 +174,7 @@ def plan(
         confidence=task.confidence,
         search=bool(search),
         width=reached,
-        final_width=final,
+        final_width=last,
         single_use_width=_Rehearsal(task, rows).final(),
         sample_splitting_rows=needed[0],
         worst_case_rows=needed[1],
@@ -193,52 +192,45 @@ class _Task(NamedTuple):
 
 
 class _Rehearsal:
-    """A fresh ledger, and a query that scores as expected on the guess rows and the holdout."""
+    """A fresh account, and a query that scores as expected on the guess rows and the holdout."""
 
     def __init__(self, task: _Task, rows: int) -> None:
         self.task, self.rows = task, rows
         self.guess_rows = known = max(round(task.guess_ratio * rows), 1)
-        ledger = Ledger.start(None, confidence=task.confidence, rows=rows, labels=None, seed=0)
-        self.door = Door(ledger)
+        self.account, self._drift = Account(opening_level(task.confidence)), Drift()
         self.evidence = evidence = BinomialEvidence(task.score * rows, rows)
         variance = task.score * (1 - task.score) / known
         self.forecast = Forecast(task.score, variance, known, rows / known, evidence)
-        self.question = Question(_SCALE, lambda *_: evidence, self.forecast, np.zeros(1))
-        self.noise = 0.0
+        # Guesses leave room for the Gaussian mechanism's noise, but draw none.
+        _, self.noise = make_guess(
+            Gaussian(), np.zeros(1), self.forecast, np.random.default_rng(0), {}
+        )
 
-    def guess(self, data: GuessData) -> tuple[float, float]:
-        """Leave room for the Gaussian mechanism's noise, but draw none."""
-        self.noise = Gaussian()(data)[1]
-        return data.score, self.noise
-
-    def certify(self, error: float = 0.0) -> Certificate:
+    def certify(self, error: float = 0.0) -> Option:
         """Ask, with the holdout score ``error`` standard deviations from the guess."""
         inwards = math.copysign(error, 0.5 - self.task.score)
         score = from_angle(to_angle(self.task.score) + inwards * self.forecast.spread(self.noise))
-        evidence = BinomialEvidence(score * self.rows, self.rows)
-        return self.door.certify(self.question, evidence, self.guess, "plan")
-
-    def skip_to(self, queries: int) -> None:
-        """Charge for passes up to a count. Their chances change slowly, so long runs share one."""
-        with self.door.ledger.transaction() as transaction:
-            account = transaction.account
-            while account.queries < queries:
-                run = min(account.queries // 50 + 1, queries - account.queries)
-                account.log_level += run * chances(account).log_guess
-                account.queries += run
+        guess = SingleGuess(
+            self.account.status, self.forecast, self.task.score, self.noise, self._drift
+        )
+        answer = check(self.account, guess.menu, BinomialEvidence(score * self.rows, self.rows))
+        assert answer is not None  # the menu ends with the whole range
+        self.account.count(answer)
+        self._drift = guess.drift_after(answer) or self._drift
+        return answer
 
     def final(self) -> float:
-        return _half(self.door.final([(_SCALE, self.evidence, "")])[0])
+        return _half(final(self.account, self.evidence))
 
 
 def _one_by_one(rehearsal: _Rehearsal) -> tuple[float, float]:
     last = rehearsal.task.n_queries - 1
     width = _half(rehearsal.certify())
     if (unlucky := _first_correction(rehearsal)) < last:
-        rehearsal.skip_to(unlucky)
+        skip_passes(rehearsal.account, unlucky)
         rehearsal.certify(error=_window(unlucky) + 0.5)
     if last:
-        rehearsal.skip_to(last)
+        skip_passes(rehearsal.account, last)
         width = _half(rehearsal.certify())
     return width, rehearsal.final()
 
@@ -276,13 +268,13 @@ def _search(rehearsal: _Rehearsal) -> tuple[float, float]:
 
 def _settle(rehearsal: _Rehearsal, candidates: int) -> float:
     rng, similarity = np.random.default_rng(0), rehearsal.task.similarity
-    common, queue = rng.standard_normal(1024), Queue(rehearsal.door, rehearsal.guess)
+    common, batch = rng.standard_normal(1024), []
+    guess = rehearsal.task.score, rehearsal.noise, rehearsal.forecast
     for _ in range(candidates):
         own = rng.standard_normal(len(common))
         values = math.sqrt(similarity) * common + math.sqrt(1 - similarity) * own
-        queue.add(replace(rehearsal.question, values=values), rehearsal.evidence, "")
-    queue.settle("plan", last=True)
-    return _half(rehearsal.door.ledger.entries()[-1].certificate)
+        batch.append(Pending(*guess, sketch(values), rehearsal.evidence))
+    return _half(check_batch(rehearsal.account, batch, batch_risk(True, 1))[0][-1])
 
 
 def _rows_for(width_of: Callable[[int], float], target: float) -> int:
@@ -307,5 +299,5 @@ def _rival_rows(bound: Callable[..., float], task: _Task, width: float) -> int |
         return None
 
 
-def _half(certificate: Certificate) -> float:
-    return (certificate.high - certificate.low) / 2
+def _half(answer: Option) -> float:
+    return (answer.high - answer.low) / 2

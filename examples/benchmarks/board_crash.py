@@ -105,7 +105,7 @@ def run(folder: str, each: int, kills: int) -> dict[str, int]:
         "kills": kills,
         "answered from the record": sum(a["repeated"] for received in answers for a in received),
         "lost": lost,
-        "charged twice": len(board._store.door.history()) - checked,
+        "charged twice": len(board._store.checker.history()) - checked,
     }
 
 

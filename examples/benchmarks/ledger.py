@@ -21,7 +21,7 @@ def ask(holdout: Holdout) -> object:
 def filled(path: Path, entries: int) -> Holdout:
     """Give real answers, but in one transaction, so that the disk is synchronised only once."""
     holdout = Holdout(X, y, ledger=path)
-    with holdout._examiner.door.ledger.transaction():
+    with holdout._checker._ledger.transaction():
         for _ in range(entries):
             ask(holdout)
     assert len(holdout.history()) == entries

@@ -20,7 +20,7 @@ from sklearn_gnc._board.scoring import Scorer
 from sklearn_gnc._board.split import CHECK, GUESS, finite_level, split_rows
 from sklearn_gnc._board.store import DATABASE, SAMPLE
 from sklearn_gnc._board.tables import Tables
-from sklearn_gnc._ledger import Ledger
+from sklearn_gnc._holdout import Checker
 from sklearn_gnc.exceptions import BoardError, LedgerError
 
 
@@ -47,7 +47,8 @@ def create_board(
     parts = split_rows(schema.n_rows, solution.usage, np.random.default_rng([seed, 0]))
     cap = rules.cap or default_cap(metric, target[parts == GUESS], len(schema.classes))
     rules = replace(rules, metric=metric.name, cap=cap)
-    Scorer(rules, len(schema.classes), target, parts)  # refuses a metric that does not suit
+    # This refuses a metric that does not suit.
+    Scorer(rules, len(schema.classes), target, parts, Checker.start(None, rules.confidence, seed))
 
     notes = [*solution.notes, *class_notes(solution, metric, pos_label is not None)]
     try:
@@ -97,18 +98,11 @@ def _sorted_by_id(solution: Solution) -> Solution:
 
 def _write(file: Path, rules: Rules, solution: Solution, parts: np.ndarray, seed: int) -> None:
     checked = solution.target[parts == CHECK]
-    ledger = Ledger.start(
-        file,
-        confidence=rules.confidence,
-        rows=len(checked),
-        labels=checked,
-        seed=seed,
-        log_level=finite_level(rules.confidence),
-    )
+    level = finite_level(rules.confidence)
+    checker = Checker.start(file, rules.confidence, seed, None, checked, log_level=level)
     file.chmod(0o600)
-    with ledger.transaction() as transaction:
-        assert transaction.connection is not None
-        tables = Tables(transaction.connection, file.parent)
+    with checker.storage() as connection:
+        tables = Tables(connection, file.parent)
         tables.create()
         tables.put("rules", asdict(rules))
         tables.put("schema", np.frombuffer(solution.schema.to_bytes(), np.uint8))

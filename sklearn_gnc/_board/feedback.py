@@ -14,10 +14,12 @@ from typing import NamedTuple
 import numpy as np
 
 from sklearn_gnc._board.records import Team
-from sklearn_gnc._core.check import Account, Menu, Option
+from sklearn_gnc._core.account import Memory, Status
+from sklearn_gnc._core.check import Menu, Option
 from sklearn_gnc._core.forecast import deviations, from_angle, to_angle
 from sklearn_gnc._core.menus import Chances, chances, forecast_menu, usual_miss
-from sklearn_gnc._holdout.guessing import make_guess, resolve_guess, storable
+from sklearn_gnc._guessing import remembered_guess, resolve_guess
+from sklearn_gnc._holdout import Context
 from sklearn_gnc._metrics.base import Question
 
 CORRECTIONS_TO_FLAG = 2
@@ -29,7 +31,6 @@ _SHORT_SEARCH, _LONG_SEARCH = 20, 100
 # In standard deviations of the guess's error.
 _ROOM_PER_TEAM, _MOST_ROOM = 0.75, 3.0
 _FORESEEN_WINDOW, _MOST_LUCK, _NEAR_MISS = 0.75, 1.3, 5.5
-_CROWD, _MEMORY = "board/crowd", "board/guess"
 
 
 class _Crowd(NamedTuple):
@@ -41,13 +42,13 @@ class _Crowd(NamedTuple):
     unlucky: int = 0
 
     @classmethod
-    def of(cls, account: Account) -> _Crowd:
-        return cls(*account.notes.get(_CROWD, ()))
+    def of(cls, memory: Memory) -> _Crowd:
+        return cls(*memory.crowd)
 
     @classmethod
-    def add(cls, account: Account, **changes: int) -> None:
-        crowd = cls.of(account)._asdict()
-        account.notes[_CROWD] = [count + changes.get(name, 0) for name, count in crowd.items()]
+    def add(cls, memory: Memory, **changes: int) -> None:
+        crowd = cls.of(memory)._asdict()
+        memory.crowd = tuple(count + changes.get(name, 0) for name, count in crowd.items())
 
 
 def climbs(values: np.ndarray, best: np.ndarray) -> bool:
@@ -58,33 +59,29 @@ def climbs(values: np.ndarray, best: np.ndarray) -> bool:
     return bool(gains.mean() > error * (1 + 1e-9) + 1e-15)
 
 
-def hold(team: Team, account: Account) -> None:
+def hold(team: Team, memory: Memory) -> None:
     """Record a submission that did not climb the Ladder."""
     team.held += 1
-    _Crowd.add(account, searching=team.held == _SHORT_SEARCH)
+    _Crowd.add(memory, searching=team.held == _SHORT_SEARCH)
 
 
 class Offer:
     """One team's guess for one submission, and the menu around it."""
 
-    def __init__(
-        self,
-        question: Question,
-        feedback: str,
-        team: Team,
-        account: Account,
-        noise: np.random.Generator,
-    ) -> None:
+    def __init__(self, question: Question, feedback: str, team: Team) -> None:
         assert question.forecast is not None
         assert question.values is not None
-        self._forecast, self._team = question.forecast, team
-        mechanism = resolve_guess("empirical" if feedback == "ladder" else feedback)
-        memory = storable(account.notes.get(_MEMORY, {}))
-        guess, error = make_guess(mechanism, question.values, self._forecast, noise, memory)
-        account.notes[_MEMORY] = storable(memory)
+        self._forecast, self._values, self._team = question.forecast, question.values, team
+        self._mechanism = resolve_guess("empirical" if feedback == "ladder" else feedback)
+
+    def _make_guess(self, context: Context) -> None:
+        team, memory = self._team, context.memory
+        guess, error = remembered_guess(
+            self._mechanism, self._values, self._forecast, context.noise(), memory, name="board"
+        )
         self._guess = from_angle(to_angle(guess) + team.offset * self._forecast.holdout_noise)
         self._spread = self._forecast.spread(error)
-        self._crowd = _Crowd.of(account)
+        self._crowd = _Crowd.of(memory)
         self._checks = self._crowd.checks + max(team.checks - _SHARED_CHECKS, 0)
         # One team that just misses may be probing. Several point to a split that misleads all.
         room = min(_ROOM_PER_TEAM * max(self._crowd.unlucky - 1, 0), _MOST_ROOM)
@@ -92,11 +89,12 @@ class Offer:
             room += _MOST_LUCK  # its offset is only an estimate, and must not get it flagged
         self._window = (deviations(math.log(usual_miss(self._checks) / 2)) + room) * self._spread
 
-    def menu(self, account: Account) -> Menu:
+    def menu(self, context: Context) -> Menu:
         """Offer the guess, then the correction that a long search leads to, then all others."""
-        log_level, window = account.log_level, self._window
+        self._make_guess(context)
+        log_level, window = context.status.log_level, self._window
         corrections = max(self._crowd.corrected - 1, 0)
-        odds = chances(Account(log_level, queries=self._checks, corrections=corrections))
+        odds = chances(Status(log_level, queries=self._checks, corrections=corrections))
         foreseen = self._chance_of_overfitting()
         log_rest = math.log1p(-foreseen)
 
@@ -113,25 +111,25 @@ class Offer:
             first += [next(iter(below))._replace(log_chance=math.log(foreseen), status="corrected")]
         return Menu(itertools.chain(first, options), shrunk(usual.failure))
 
-    def learn(self, answer: Option, account: Account) -> None:
+    def learn(self, answer: Option, memory: Memory) -> None:
         """Update the team's record and the crowd's from the released answer."""
         team = self._team
         team.checks += 1
-        _Crowd.add(account, checks=team.checks <= _SHARED_CHECKS)
+        _Crowd.add(memory, checks=team.checks <= _SHARED_CHECKS)
         if answer.status == "passed":
             return
         team.corrections += 1
         gap = to_angle(answer.score) - to_angle(self._guess)
         if team.corrections == 1:
             team.unlucky = abs(gap) < _NEAR_MISS * self._spread
-            _Crowd.add(account, corrected=1, unlucky=team.unlucky)
+            _Crowd.add(memory, corrected=1, unlucky=team.unlucky)
         # A team's models miss alike, but part of the gap was this one's bad luck.
         luck = math.copysign(min(abs(gap) / 3, _MOST_LUCK * self._spread), gap)
         team.offset += (gap - luck) / self._forecast.holdout_noise
         if team.corrections >= CORRECTIONS_TO_FLAG:
             team.flagged = True
             searching = team.held >= _SHORT_SEARCH
-            _Crowd.add(account, corrected=-1, unlucky=-team.unlucky, searching=-searching)
+            _Crowd.add(memory, corrected=-1, unlucky=-team.unlucky, searching=-searching)
 
     def _chance_of_overfitting(self) -> float:
         """Foresee a correction, which makes it cheap.

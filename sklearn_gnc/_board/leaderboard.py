@@ -15,7 +15,7 @@ from sklearn_gnc._board.files import read_submission
 from sklearn_gnc._board.records import Receipt
 from sklearn_gnc._board.rules import Rules
 from sklearn_gnc._board.store import Store
-from sklearn_gnc._holdout.door import read_seed
+from sklearn_gnc._seeds import read_seed
 from sklearn_gnc.exceptions import GnCWarning
 
 

@@ -38,9 +38,9 @@ def standings(store: Store, tables: Tables) -> list[Row]:
 
 def finalize(store: Store) -> list[Row]:
     """Close the board and rank one entry for each team on the private rows, once."""
-    scorer, door = store.scorer, store.door
-    with store.writing() as (tables, account):
-        if account.closed:
+    scorer, checker = store.scorer, store.checker
+    with store.writing() as tables:
+        if checker.status().closed:
             return tables.get("final")
         public = {row["team"]: row["rank"] for row in standings(store, tables)}
         entries = [(team, team.pick or team.standing) for team in tables.teams()]
@@ -51,14 +51,15 @@ def finalize(store: Store) -> list[Row]:
         for team, number in entered:
             guessed = tables.predictions(team, number)
             private = tables.predictions(team, number, private=True)
-            evidence = scorer.weigh_private(guessed, private, door.coins(1))
-            queries.append((scorer.scale, evidence, f"team {team.id}, submission {number}"))
+            query = scorer.measure_private(guessed, private)
+            queries.append((query, f"team {team.id}, submission {number}"))
+        answers = checker.final(queries)
         rows = [
             {"team": team.name, **_interval(certificate), "submission": number}
             | {"public_rank": public[team.name], "rank_change": 0, "flagged": team.flagged}
-            for (team, number), certificate in zip(entered, door.final(queries), strict=True)
+            for (team, number), (certificate, _) in zip(entered, answers, strict=True)
         ]
-        rows = _ranked(rows, [evidence.estimate for _, evidence, _ in queries])
+        rows = _ranked(rows, [answer.option.score for answer in answers])
         for row in rows:
             row["rank_change"] = row["public_rank"] - row["rank"]
         tables.put("final", rows)

@@ -12,9 +12,7 @@ from sklearn_gnc._board.files import Schema
 from sklearn_gnc._board.rules import Rules
 from sklearn_gnc._board.scoring import Scorer
 from sklearn_gnc._board.tables import Tables
-from sklearn_gnc._core.check import Account
-from sklearn_gnc._holdout.door import Door
-from sklearn_gnc._ledger import Ledger
+from sklearn_gnc._holdout import Checker
 from sklearn_gnc.exceptions import BoardError, HoldoutClosedError, LedgerError
 
 DATABASE = "board.db"
@@ -38,11 +36,11 @@ class Store:
             self.rules = Rules(**tables.get("rules"))
             self.schema = Schema.from_bytes(tables.get("schema").tobytes())
             target, parts = tables.get("target"), tables.get("parts")
-        self.scorer = Scorer(self.rules, len(self.schema.classes), target, parts)
         try:
-            self.door = Door(Ledger.open(self._file))
+            self.checker = Checker.open(self._file)
         except LedgerError as error:
             raise BoardError(str(error)) from error
+        self.scorer = Scorer(self.rules, len(self.schema.classes), target, parts, self.checker)
         self._verify()
 
     @contextmanager
@@ -62,26 +60,25 @@ class Store:
             ) from error
 
     @contextmanager
-    def writing(self) -> Iterator[tuple[Tables, Account]]:
+    def writing(self) -> Iterator[Tables]:
         """Hold the ledger, so that the board's tables and its charges commit together."""
         try:
-            with self.door.ledger.transaction() as transaction:
-                assert transaction.connection is not None
-                tables = Tables(transaction.connection, self.folder)
+            with self.checker.storage() as connection:
+                tables = Tables(connection, self.folder)
                 tables.require_format()
-                yield tables, transaction.account
+                yield tables
         except LedgerError as error:
             raise BoardError(str(error)) from error
 
     def _verify(self) -> None:
         """Read every record, and compare the checks on the board with those in the ledger."""
         # Another process may submit meanwhile, so the ledger is read on both sides.
-        before = self.door.ledger.account()
+        before = self.checker.status()
         with self.reading() as tables:
             teams = tables.teams()
             complete = all(len(tables.submissions(team)) == team.submissions for team in teams)
             final = tables.has("final") and tables.get("final") is not None
-        after = self.door.ledger.account()
+        after = self.checker.status()
         if not (
             complete
             and before.queries <= sum(team.checks for team in teams) <= after.queries
@@ -90,8 +87,8 @@ class Store:
             raise tables.damaged("records are missing")
 
 
-def require_running(account: Account) -> None:
-    if account.closed:
+def require_running(store: Store) -> None:
+    if store.checker.status().closed:
         raise HoldoutClosedError(
             "This leaderboard has been finalized, and takes no more teams, submissions or picks."
         )

@@ -15,7 +15,6 @@ from sklearn_gnc._board.split import GUESS, PRIVATE
 from sklearn_gnc._board.store import Store, require_running
 from sklearn_gnc._board.tables import Tables
 from sklearn_gnc._board.teams import find_team
-from sklearn_gnc._core.check import Account
 from sklearn_gnc._metrics.base import Question
 from sklearn_gnc.exceptions import DailyLimitError
 
@@ -28,14 +27,14 @@ def submit(store: Store, name: str, prediction: np.ndarray) -> Receipt:
     # Ignored rows count too, or a repeat would give away which rows they are.
     digest = hashlib.sha256(prediction.data).hexdigest()
     question = store.scorer.pose(prediction)
-    with store.writing() as (tables, account):
-        require_running(account)
+    with store.writing() as tables:
+        require_running(store)
         team, now = find_team(tables, name), time()
         if earlier := tables.earlier_answer(team, digest):
             return replace(earlier, repeated=True)
         _enforce_daily_limit(tables, team, store.rules.daily_limit, now)
         team.submissions += 1
-        receipt = _answer(store, tables, account, team, question, prediction)
+        receipt = _answer(store, tables, team, question, prediction)
         rows = store.scorer.rows
         tables.add_submission(team, digest, now, receipt)
         tables.add_predictions(team, prediction[rows[GUESS]], prediction[rows[PRIVATE]])
@@ -66,12 +65,11 @@ def _enforce_daily_limit(tables: Tables, team: Team, limit: int | None, now: flo
 def _answer(
     store: Store,
     tables: Tables,
-    account: Account,
     team: Team,
     question: Question,
     prediction: np.ndarray,
 ) -> Receipt:
-    scorer, door, ladder = store.scorer, store.door, store.rules.feedback == "ladder"
+    scorer, checker, ladder = store.scorer, store.checker, store.rules.feedback == "ladder"
     standing = None
     if team.standing is not None:
         _, standing = tables.submission(team, team.standing)
@@ -81,14 +79,12 @@ def _answer(
             best = scorer.guess_values(tables.predictions(team, team.standing))
             assert question.values is not None
             if not climbs(question.values, best):
-                hold(team, account)
+                checker.remember(lambda memory: hold(team, memory))
                 return replace(standing, submission=team.submissions, outcome="held")
 
-    offer = Offer(question, store.rules.feedback, team, account, door.noise(account))
-    evidence = scorer.weigh_check(question, prediction, door.coins())
+    offer, query = Offer(question, store.rules.feedback, team), scorer.measure(question, prediction)
     label = f"team {team.id}, submission {team.submissions}"
-    answer, certificate = door.ask(offer.menu, evidence, question.scale, "leaderboard", label)
-    offer.learn(answer, account)
+    certificate = checker.ask(query, offer, "leaderboard", label).certificate
     to_beat = -math.inf if ladder or standing is None else scorer.merit(standing.score)
     if standing is None or scorer.merit(certificate.score) > to_beat:
         team.standing = team.submissions

@@ -20,11 +20,11 @@ _JOINERS = "\u200c\u200d"  # invisible, but needed by some scripts and by emoji
 def add_team(store: Store, name: str, new_token: bool = False) -> str:
     """Register a team, or replace its token, and return the token. Only its hash is kept."""
     name, token = _validated(name), f"gnc_{secrets.token_hex(20)}"
-    with store.writing() as (tables, account):
+    with store.writing() as tables:
         if new_token:
             tables.set_token(find_team(tables, name), _hash(token))
             return token
-        require_running(account)
+        require_running(store)
         if taken := tables.team_by_key(_key(name)):
             raise TeamError(
                 f"There is already a team named {taken.name!r}. Choose another name, or ask for a "
@@ -52,8 +52,8 @@ def token_holder(store: Store, token: str) -> str | None:
 
 def pick(store: Store, name: str, submission: int | None) -> None:
     """Set the submission that a team is finally ranked on. None stands for its standing."""
-    with store.writing() as (tables, account):
-        require_running(account)
+    with store.writing() as tables:
+        require_running(store)
         team = find_team(tables, name)
         if submission is not None and (
             not isinstance(submission, Integral) or not 1 <= int(submission) <= team.submissions

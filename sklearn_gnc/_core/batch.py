@@ -19,13 +19,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sklearn_gnc._core.check import Account, Option, check
+from sklearn_gnc._core.account import Account
+from sklearn_gnc._core.check import Option, check
 from sklearn_gnc._core.evidence import Evidence
 from sklearn_gnc._core.forecast import deviations, to_angle
 from sklearn_gnc._core.menus import Chances
 from sklearn_gnc._core.settings import Guessed, Setting, Settings, sketch
 
-__all__ = ["Pending", "check_batch", "sketch"]
+__all__ = ["Pending", "batch_risk", "check_batch", "sketch"]
 
 _STRAY_CHANCE = 0.01  # shared by the corrections of single candidates
 _MOST_TRIES = 12
@@ -38,6 +39,14 @@ class Pending(Guessed):
     """A query waiting for its check. Only ``evidence`` comes from the holdout."""
 
     evidence: Evidence | None
+
+
+def batch_risk(last: bool, batches: int) -> float:
+    """Return the chance of a miss that the guesses of a holdout's n-th batch are sized for.
+
+    A larger one makes the batch narrower and later answers wider, so the last can afford more.
+    """
+    return 0.26 if last else 0.1 / batches
 
 
 def check_batch(

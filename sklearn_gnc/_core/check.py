@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass, field
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+from sklearn_gnc._core.account import Account
 from sklearn_gnc._core.certificate import Status
 from sklearn_gnc._core.evidence import Evidence
 
@@ -32,27 +32,10 @@ class Menu(NamedTuple):
     failure: Option
 
 
-@dataclass
-class Account:
-    """All that a holdout remembers, apart from its history. None of it is secret.
-
-    Only ``log_level`` and ``closed`` bear on validity. The counts and ``notes`` (JSON values)
-    shape later menus and guesses.
-    """
-
-    log_level: float
-    closed: bool = False
-    queries: int = 0
-    corrections: int = 0
-    failures: int = 0
-    draws: int = 0
-    notes: dict[str, Any] = field(default_factory=dict)
-
-    def count(self, answer: Option) -> None:
-        """Add an answer to the counts that set the chances on later menus."""
-        self.queries += 1
-        self.corrections += answer.status == "corrected"
-        self.failures += answer.status == "uncertified"
+def centred(centre: float, width: float, log_chance: float, *, is_guess: bool = False) -> Option:
+    """Make the option ``centre +- width``, cut to the range."""
+    low, high = max(centre - width, 0.0), min(centre + width, 1.0)
+    return Option(centre, low, high, log_chance, "passed" if is_guess else "corrected")
 
 
 def opening_level(confidence: float) -> float:
@@ -94,3 +77,21 @@ def final(account: Account, evidence: Evidence | None, parts: int = 1) -> Option
     log_level = account.log_level - math.log(2 * parts)
     low, high = evidence.lower(log_level), evidence.upper(log_level)
     return Option(evidence.estimate, low, high, 0.0, "final")
+
+
+def disclose(account: Account, topic: str, happened: bool) -> None:
+    """Charge for a yes or no. Nearly all of the chance is on no, until a yes has been seen."""
+    asked, confirmed = account.memory.disclosures.get(topic, (0, 0))
+    chance = (confirmed + 1e-6) / (asked + 2)
+    account.log_level += math.log(chance) if happened else math.log1p(-chance)
+    account.memory.disclosures[topic] = (asked + 1, confirmed + happened)
+
+
+def divide(account: Account, cases: int) -> None:
+    """Charge for telling which of several equally likely cases holds."""
+    account.log_level -= math.log(cases)
+
+
+def close(account: Account) -> None:
+    """End the transcript."""
+    account.closed = True

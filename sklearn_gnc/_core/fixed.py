@@ -9,7 +9,7 @@ import itertools
 import math
 from collections.abc import Iterator
 
-from sklearn_gnc._core.check import Menu, Option
+from sklearn_gnc._core.check import Menu, Option, centred
 from sklearn_gnc._core.forecast import Forecast, deviations, from_angle, to_angle
 from sklearn_gnc._core.menus import Chances, step_share
 
@@ -25,12 +25,6 @@ def rough_reach(forecast: Forecast, log_level: float, exact: bool) -> float:
     """Estimate, as a score, how far an end must lie from the holdout score to pass."""
     multiple = deviations(log_level) if exact else math.sqrt(-2 * log_level)
     return multiple * forecast.holdout_noise / forecast.slope
-
-
-def centred(centre: float, width: float, log_chance: float, *, is_guess: bool = False) -> Option:
-    """Make the option ``centre +- width``, cut to the range."""
-    low, high = max(centre - width, 0.0), min(centre + width, 1.0)
-    return Option(centre, low, high, log_chance, "passed" if is_guess else "corrected")
 
 
 def fixed_menu(

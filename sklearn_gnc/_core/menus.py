@@ -11,8 +11,9 @@ import math
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
+from sklearn_gnc._core.account import Account, Status
 from sklearn_gnc._core.binomial import BinomialEvidence
-from sklearn_gnc._core.check import Account, Menu, Option
+from sklearn_gnc._core.check import Menu, Option
 from sklearn_gnc._core.forecast import RIGHT_ANGLE, Forecast, deviations, from_angle, to_angle
 
 # Corrections come in tiers, each stretched further, for when the forecast of the reach is short.
@@ -36,7 +37,7 @@ class Chances(NamedTuple):
         return Option(score, math.nan, math.nan, math.log(self.failure), "uncertified")
 
 
-def chances(account: Account, at_least: float = 0.0) -> Chances:
+def chances(account: Account | Status, at_least: float = 0.0) -> Chances:
     """Set the chances from the record so far: ``n`` passes in a row cost about ``0.05 log n``."""
     queries = account.queries + 1
     correction = max((0.5 * account.corrections + 0.05) / queries, at_least)

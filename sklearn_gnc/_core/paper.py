@@ -10,12 +10,23 @@ and any that is too low needs its mirror image. Each of the two has half of the 
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
-from sklearn_gnc._core.check import Account, Menu, Option, check
+from sklearn_gnc._core.account import Account, Status
+from sklearn_gnc._core.check import Menu, Option, centred, check
 from sklearn_gnc._core.evidence import Evidence
-from sklearn_gnc._core.fixed import centred
 
-_LOG_VALUES = "paper/log_values"
+
+class PaperMenu(NamedTuple):
+    """A guess with its half-width, for a mean of ``rows`` values.
+
+    Without ``halt_on_failure``, a failure on those rows counts as one more value of a correction.
+    """
+
+    guess: float
+    width: float
+    rows: int
+    halt_on_failure: bool = True
 
 
 def hoeffding_tolerance(rows: int, log_level: float) -> float:
@@ -37,31 +48,25 @@ class HoeffdingEvidence(Evidence):
         return bound - self.estimate >= hoeffding_tolerance(self.rows, log_level)
 
 
-def end_level(account: Account, log_beta: float) -> float:
+def end_level(account: Account | Status, log_beta: float) -> float:
     """Return the log of half the paper's beta_i: the level of each end of the next answer."""
     earlier, missed = account.queries, account.corrections + account.failures
     log_places = (
         math.lgamma(earlier + 1) - math.lgamma(missed + 1) - math.lgamma(earlier - missed + 1)
     )
-    log_transcripts = log_places + account.notes.get(_LOG_VALUES, 0.0)
+    log_transcripts = log_places + account.log_values
     return log_beta + _log_share(earlier) + _log_share(missed) - log_transcripts - math.log(2)
 
 
 def check_paper(
-    account: Account,
-    log_beta: float,
-    guess: float,
-    width: float,
-    evidence: Evidence | None,
-    rows: int,
-    *,
-    halt_on_failure: bool = True,
+    account: Account, log_beta: float, menu: PaperMenu, evidence: Evidence | None
 ) -> Option | None:
     """Release the guess, or the rounded holdout mean, or close and return None (the bottom answer).
 
     ``evidence`` tests the mean of ``rows`` values, at least as tightly as Hoeffding. It is None if
-    the query failed on them. Without ``halt_on_failure``, that counts as a correction's value.
+    the query failed on them.
     """
+    guess, width, rows, halt_on_failure = menu
     log_level = end_level(account, log_beta)
     step = width - hoeffding_tolerance(rows, log_level)  # the paper's gamma
     if evidence is None and (halt_on_failure or step <= 0):
@@ -83,7 +88,7 @@ def check_paper(
 
 def count_values(account: Account, values: int) -> None:
     """Multiply the number of transcripts by the number of values that an answer could take."""
-    account.notes[_LOG_VALUES] = account.notes.get(_LOG_VALUES, 0.0) + math.log(values)
+    account.log_values += math.log(values)
 
 
 def _log_share(index: int) -> float:

@@ -2,49 +2,42 @@
 
 from __future__ import annotations
 
-from copy import deepcopy
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
-from sklearn_gnc import _sklearn
 from sklearn_gnc._holdout.overlap import overlaps, row_hashes
-from sklearn_gnc._metrics import inputs
-from sklearn_gnc._metrics.base import Rows, Shape
+from sklearn_gnc._metrics.base import Rows, Shape, paired
+from sklearn_gnc._rows import CopiedRows, read_groups, read_labels, read_weights
+
+if TYPE_CHECKING:
+    from sklearn_gnc._holdout.checker import Prediction
 
 
-class HiddenRows:
-    """A private copy of the rows, which neither the user's later edits nor a query can change."""
+class HiddenRows(CopiedRows):
+    """The rows, with their labels, groups and weights."""
 
     def __init__(self, X: Any, y: Any, groups: Any, sample_weight: Any) -> None:
-        self.size = count_rows(X)
-        self._X = deepcopy(X.tocsr() if sparse.issparse(X) else X)
-        self._given_y = deepcopy(y)
+        super().__init__(X, y)
         self.y = read_labels(self._given_y, self.size)
         self.weights = read_weights(sample_weight, self.size)
         self.groups = read_groups(groups, self.size)
         self.units = self.size if self.groups is None else int(self.groups.max()) + 1
 
-    def shape(self, weighted: bool) -> Shape:
-        return Shape(self.units, weighted, self.groups is not None)
+    @property
+    def shape(self) -> Shape:
+        return Shape(self.units, self.weights is not None, self.groups is not None)
 
+    @property
     def features(self) -> Any:
-        """Return features that an estimator may overwrite."""
-        return deepcopy(self._X)
-
-    def shared_features(self) -> Any:
-        """Return the features themselves, for callers that index and so copy them."""
         return self._X
 
-    def lend(self) -> tuple[Any, Any]:
-        """Return the features and labels for a query, without copying arrays."""
-        return _protect(self._X), _protect(self._given_y)
-
-    def rows(self, prediction: np.ndarray, classes: np.ndarray | None, weighted: bool) -> Rows:
-        return Rows(self.y, prediction, classes, self.weights if weighted else None, self.groups)
+    def rows(self, model: Prediction, incumbent: Prediction | None = None) -> Rows:
+        """Put the labels beside a model's predictions, or beside a pair's."""
+        rows = Rows(self.y, model.values, model.classes, self.weights, self.groups, model.folds)
+        return rows if incumbent is None else paired(rows, self.rows(incumbent))
 
     @cached_property
     def hashes(self) -> np.ndarray:
@@ -97,43 +90,6 @@ class HiddenRows:
             )
 
 
-def count_rows(X: Any) -> int:
-    """Return the number of rows, which must be at least one."""
-    if not (size := _sklearn.count_rows(X)):
-        raise ValueError("X has no rows; at least one is needed.")
-    return size
-
-
-def read_labels(y: Any, size: int) -> np.ndarray | None:
-    return None if y is None else _per_row(y, size, "y")
-
-
-def read_weights(sample_weight: Any, size: int) -> np.ndarray | None:
-    if sample_weight is None:
-        return None
-    weights = inputs.numbers(_per_row(sample_weight, size, "sample_weight"), "The sample weights")
-    if weights.ndim != 1 or weights.min() < 0:
-        raise ValueError("sample_weight must hold one number of at least 0 per row.")
-    return weights.copy()
-
-
-def read_groups(groups: Any, size: int) -> np.ndarray | None:
-    """Number the groups from 0, in order of appearance."""
-    if groups is None:
-        return None
-    names = _per_row(groups, size, "groups")
-    if names.ndim != 1:
-        raise ValueError("groups must be a single column with each row's group.")
-    return pd.factorize(names, use_na_sentinel=False)[0]
-
-
-def _per_row(values: Any, size: int, name: str) -> np.ndarray:
-    array = inputs.as_array(values)
-    if array.shape[:1] != (size,):
-        raise ValueError(f"{name} has shape {array.shape} but X has {size} rows; they must match.")
-    return array
-
-
 def _row_shape(X: Any) -> tuple[int, ...] | None:
     """Return the shape of a row; None for a list of text, tokens or records, which has none."""
     if hasattr(X, "shape"):
@@ -143,11 +99,3 @@ def _row_shape(X: Any) -> tuple[int, ...] | None:
         map(pd.api.types.is_number, first)
     )
     return (len(first),) if numeric and len({len(row) for row in X}) == 1 else None
-
-
-def _protect(data: Any) -> Any:
-    if not isinstance(data, np.ndarray):
-        return deepcopy(data)
-    view = data.view()
-    view.flags.writeable = False
-    return view

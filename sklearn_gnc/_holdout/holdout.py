@@ -6,27 +6,27 @@ import math
 import os
 import secrets
 from collections.abc import Callable
+from functools import partial
 from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from sklearn_gnc import _legacy, _notices
 from sklearn_gnc._core.certificate import Certificate
-from sklearn_gnc._core.check import Account, Menu
-from sklearn_gnc._core.evidence import Evidence
+from sklearn_gnc._core.check import Menu
 from sklearn_gnc._core.menus import chances, given_menu
-from sklearn_gnc._holdout import notices
-from sklearn_gnc._holdout.door import Door, read_seed, require_open
-from sklearn_gnc._holdout.examiner import Examiner, Validation, plain_score
-from sklearn_gnc._holdout.guessing import resolve_guess
-from sklearn_gnc._holdout.hidden import HiddenRows
-from sklearn_gnc._holdout.seal import sealed
-from sklearn_gnc._ledger import Ledger
+from sklearn_gnc._guessing import resolve_guess
+from sklearn_gnc._holdout import models
+from sklearn_gnc._holdout.checker import Checker, Context, Prediction
+from sklearn_gnc._holdout.models import Validation, plain_score
+from sklearn_gnc._holdout.policies import GivenMenu
 from sklearn_gnc._metrics import inputs
 from sklearn_gnc._metrics.base import Scale
 from sklearn_gnc._metrics.means import Measure, mean_evidence, pose_measure
 from sklearn_gnc._metrics.recognition import CERTIFIABLE, recognise, scorer_name
+from sklearn_gnc._seeds import read_seed
 from sklearn_gnc.exceptions import LedgerError
 from sklearn_gnc.guesses import Guess
 
@@ -79,20 +79,19 @@ class Holdout:
         ledger: str | os.PathLike[str] | None = None,
         random_state: Any = 0,
     ) -> None:
-        rows, seed = HiddenRows(X, y, groups, sample_weight), read_seed(random_state)
-        book = Ledger.start(ledger, confidence=confidence, rows=rows.size, labels=rows.y, seed=seed)
-        self._examiner = Examiner(rows, Door(book))
+        seed = read_seed(random_state)
+        self._checker = Checker.start(ledger, confidence, seed, X, y, groups, sample_weight)
         self._token = secrets.token_hex(8)
 
     @property
     def confidence(self) -> float:
         """The confidence that all certificates share."""
-        return self._examiner.door.confidence
+        return self._checker.confidence
 
     @property
     def closed(self) -> bool:
         """Whether the final answer has been given."""
-        return self._examiner.door.ledger.account().closed
+        return self._checker.status().closed
 
     def check(
         self, query: Callable[[Any, Any], Any], guess: float, width: float, *, binary: bool = False
@@ -120,27 +119,29 @@ class Holdout:
             raise ValueError(f"guess must be a number in [0, 1]; got {guess!r}.")
         if not (isinstance(width, float | Real) and 0 < width < math.inf):
             raise ValueError(f"width must be a positive half-width such as 0.05; got {width!r}.")
-        rows, door = self._examiner.rows, self._examiner.door
-        require_open(door.ledger.account())
-        grouped = rows.groups is not None
+        checker = self._checker
+        checker.require_open()
+        size, (units, _, grouped) = checker.size, checker.shape[:3]
 
-        def weigh() -> Evidence:
-            values = inputs.unit_values(query(*rows.lend()), rows.size, binary)
-            if not grouped:
-                return mean_evidence(values, None, binary, None)
-            question = pose_measure(_AS_GIVEN, None, rows.shape(weighted=False))
-            return question.weigh(rows.rows(values, None, weighted=False), door.coins())
+        def values(X: Any, y: Any) -> np.ndarray:
+            return inputs.unit_values(query(X, y), size, binary)
 
-        def menu_for(account: Account) -> Menu:
-            exact, level = binary and not grouped, account.log_level
-            return given_menu(
-                float(guess), float(width), rows.units, exact, level, chances(account)
-            )
+        if grouped:
+            checker = checker.weighted_by(None)
+            question = pose_measure(_AS_GIVEN, None, checker.shape)
+            asked = checker.measure(question, lambda: Prediction(values(*checker._rows.lend())))
+        else:
+            test = partial(mean_evidence, shares=None, exact=binary, variance=None)
+            asked = next(checker.measure_columns(_MEAN, lambda X, y: [values(X, y)], [test]))
 
-        evidence = sealed(weigh)
-        _, certificate = door.ask(menu_for, evidence, _GROUP_MEAN if grouped else _MEAN, "check")
-        if evidence is None:
-            notices.warn_failure()
+        def menu(context: Context) -> Menu:
+            status = context.status
+            exact, level = binary and not grouped, status.log_level
+            return given_menu(float(guess), float(width), units, exact, level, chances(status))
+
+        certificate = checker.ask(asked, GivenMenu(menu), "check").certificate
+        if certificate.status == "uncertified":
+            _notices.warn_failure()
         return certificate
 
     def certify(
@@ -177,7 +178,9 @@ class Holdout:
         mechanism, metric = resolve_guess(guess), recognise(scoring, estimator)
         validation = self._validation(X_val, y_val, sample_weight, groups)
         if metric is not None:
-            return self._examiner.certify(estimator, validation, metric, mechanism, "certify")
+            return models.certify(
+                self._checker, [estimator], validation, metric, mechanism, "certify"
+            )
         score = plain_score(estimator, scoring, X_val, y_val, sample_weight)
         return self._uncertified(score, scorer_name(scoring), "certify", CERTIFIABLE)
 
@@ -206,7 +209,9 @@ class Holdout:
         mechanism, metric = resolve_guess(guess), recognise(scoring, challenger)
         validation = self._validation(X_val, y_val, sample_weight, groups)
         if metric is not None and metric.pairable:
-            return self._examiner.compare(challenger, incumbent, validation, metric, mechanism)
+            return models.certify(
+                self._checker, [challenger, incumbent], validation, metric, mechanism, "compare"
+            )
         first, second = (
             plain_score(model, scoring, X_val, y_val, sample_weight)
             for model in (challenger, incumbent)
@@ -241,11 +246,11 @@ class Holdout:
             )
         if X_val is not None:
             validation = self._validation(X_val, y_val, sample_weight, groups)
-            return self._examiner.final(estimator, validation, metric)
+            return models.final(self._checker, estimator, validation, metric)
         if y_val is not None:
             raise ValueError("y_val was given without X_val; pass both or neither.")
-        require_open(self._examiner.door.ledger.account())
-        return self._examiner.final(estimator, None, metric)
+        self._checker.require_open()
+        return models.final(self._checker, estimator, None, metric)
 
     def history(self) -> pd.DataFrame:
         """Return every answer released so far, oldest first.
@@ -256,29 +261,32 @@ class Holdout:
             The columns of a :class:`Certificate`, then ``source`` (what asked), ``label`` (the
             estimator or candidate) and ``log_level`` (the logarithm of the level left).
         """
-        return self._examiner.door.history()
+        return self._checker.history()
 
     def _validation(self, X: Any, y: Any, sample_weight: Any, groups: Any) -> Validation:
-        require_open(self._examiner.door.ledger.account())
-        if groups is not None and self._examiner.rows.groups is None:
-            raise ValueError(notices.UNGROUPED_HOLDOUT)
+        self._checker.require_open()
+        if groups is not None and not self._checker.shape.grouped:
+            raise ValueError(_notices.UNGROUPED_HOLDOUT)
         return Validation.read(X, y, sample_weight, groups)
 
     def _uncertified(self, score: float, metric: str, source: str, known: str) -> Certificate:
-        certificate = self._examiner.door.record(score, metric, source)
-        notices.warn(f"{metric} is uncertified. These can be certified: {known}.")
+        certificate = self._checker.record(score, metric, source)
+        _notices.warn(f"{metric} is uncertified. These can be certified: {known}.")
         return certificate
 
     def __repr__(self) -> str:
-        rows = self._examiner.rows
-        size = f"{rows.size} rows" + ("" if rows.groups is None else f" in {rows.units} groups")
+        shape = self._checker.shape
+        size = f"{self._checker.size} rows" + (f" in {shape.units} groups" if shape.grouped else "")
         try:
-            account = self._examiner.door.ledger.account()
+            account = self._checker.status()
         except LedgerError:
             state = "ledger out of reach"
         else:
             state = "closed" if account.closed else f"level {_power_of_ten(account.log_level)} left"
         return f"Holdout({size}, {100 * self.confidence:.10g}% confidence, {state})"
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(_legacy.upgraded(state, Checker))
 
     def __copy__(self) -> Holdout:
         return self
@@ -287,7 +295,7 @@ class Holdout:
         return self
 
 
-_MEAN, _GROUP_MEAN = Scale("mean"), Scale("mean", max_weight=1.0)
+_MEAN = Scale("mean")
 _AS_GIVEN = Measure(lambda rows: (rows.prediction, None), _MEAN)
 _PAIRABLE = (
     "differences in accuracy, top_k_accuracy, recall, neg_brier_score, neg_log_loss, "

@@ -12,10 +12,11 @@ from contextlib import closing, contextmanager, suppress
 from dataclasses import asdict
 from pathlib import Path
 
+from sklearn_gnc._core.account import Account
 from sklearn_gnc._core.certificate import Certificate
-from sklearn_gnc._core.check import Account
 from sklearn_gnc._ledger.forks import delaying_forks
 from sklearn_gnc._ledger.records import Entry, Header, Transaction
+from sklearn_gnc._ledger.state import decode, encode
 from sklearn_gnc.exceptions import LedgerError
 
 FORMAT_VERSION = 1
@@ -146,7 +147,7 @@ class LedgerFile:
                 f"{self.path} now holds another ledger than the one this holdout was opened "
                 "with. Put the original file back."
             )
-        return header, Account(**json.loads(account)), count, chain
+        return header, decode(account), count, chain
 
     def _explain(self, error: Exception) -> LedgerError:
         name = getattr(error, "sqlite_errorname", "SQLITE_CORRUPT")
@@ -205,7 +206,7 @@ def _write(
     records = [_encode(entry) for entry in entries]
     connection.executemany("INSERT INTO entries VALUES (?, ?)", enumerate(records, count + 1))
     chain = zlib.crc32("".join(records).encode(), chain)
-    state = (header, json.dumps(vars(account)), count + len(records), chain)
+    state = (header, encode(account), count + len(records), chain)
     connection.execute(
         "UPDATE ledger SET header = ?, account = ?, entries = ?, chain = ?, checksum = ?",
         (*state, _checksum(*state)),

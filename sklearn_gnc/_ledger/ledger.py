@@ -14,9 +14,11 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from sklearn_gnc._core.check import Account, opening_level
+from sklearn_gnc._core.account import Account
+from sklearn_gnc._core.check import opening_level
+from sklearn_gnc._digests import label_digest
 from sklearn_gnc._ledger.file import LedgerFile
-from sklearn_gnc._ledger.records import Entry, Header, Transaction, label_digest
+from sklearn_gnc._ledger.records import Entry, Header, Transaction
 from sklearn_gnc.exceptions import LedgerError
 
 _ALIVE: weakref.WeakValueDictionary[tuple[int, str, Path], Ledger] = weakref.WeakValueDictionary()
@@ -82,13 +84,14 @@ class Ledger:
         return ledger
 
     @classmethod
-    def open(cls, path: str | os.PathLike[str]) -> Ledger:
-        """Continue an existing ledger file, after verifying all of it."""
+    def open(cls, path: str | os.PathLike[str], *, verify: bool = True) -> Ledger:
+        """Continue an existing ledger file. ``verify`` reads all of it first."""
         file = LedgerFile(path)
         file.inspect()
         header, _ = file.read()
         file.identity = header.identity
-        file.records()
+        if verify:
+            file.records()
         return cls(header, file, None)
 
     @contextmanager
@@ -112,16 +115,14 @@ class Ledger:
                 self._open = None
 
     def account(self) -> Account:
-        """Return a copy of the account. Its notes are to be replaced, never changed in place."""
+        """Return a copy of the account."""
         self._require_own_process()
         with self._lock:
             if self._open is None and self._file is not None:
                 return self._file.read()[1]
             current = self._account if self._open is None else self._open.account
             assert current is not None
-            account = Account(**vars(current))
-            account.notes = dict(current.notes)
-            return account
+            return current.copy()
 
     def entries(self) -> list[Entry]:
         """Return every answer released so far."""

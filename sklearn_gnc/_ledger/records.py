@@ -2,15 +2,11 @@
 
 from __future__ import annotations
 
-import hashlib
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
-import numpy as np
-from scipy import sparse
-
+from sklearn_gnc._core.account import Account
 from sklearn_gnc._core.certificate import Certificate
-from sklearn_gnc._core.check import Account
 
 if TYPE_CHECKING:
     import sqlite3
@@ -51,15 +47,3 @@ class Transaction:
         """Write an answer into the history."""
         self.entries.append(Entry(certificate, source, label, self.account.log_level))
         return certificate
-
-
-def label_digest(labels: Any, salt: str) -> str:
-    """Hash labels by value, so that their container and number type do not matter."""
-    digest = hashlib.sha256(salt.encode())
-    if labels is not None:
-        flat = np.asarray(labels.toarray() if sparse.issparse(labels) else labels).ravel()
-        if flat.dtype.kind in "biuf" or all(isinstance(v, int | float | np.number) for v in flat):
-            digest.update((flat.astype("<f8") + 0.0).tobytes())
-        else:
-            digest.update("\0".join(map(str, flat.tolist())).encode("utf-8", "backslashreplace"))
-    return digest.hexdigest()

@@ -1,4 +1,4 @@
-"""From a query's values to its released answer, under each accounting."""
+"""The test and the menu for a query's values, under each accounting."""
 
 from __future__ import annotations
 
@@ -9,24 +9,19 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sklearn_gnc._core.account import Memory, Status
 from sklearn_gnc._core.betting import Floats
-from sklearn_gnc._core.certificate import Certificate
-from sklearn_gnc._core.check import Account, Option, check, opening_level
+from sklearn_gnc._core.check import Menu, Option, opening_level
 from sklearn_gnc._core.chernoff import ChernoffEvidence
 from sklearn_gnc._core.evidence import Evidence
 from sklearn_gnc._core.fixed import fixed_menu, rough_reach
 from sklearn_gnc._core.forecast import Forecast, deviations
 from sklearn_gnc._core.menus import chances, usual_miss
-from sklearn_gnc._core.paper import (
-    HoeffdingEvidence,
-    check_paper,
-    count_values,
-    end_level,
-    hoeffding_tolerance,
-)
-from sklearn_gnc._holdout.door import Door
-from sklearn_gnc._holdout.guessing import make_guess, state_key, storable
-from sklearn_gnc._metrics.base import Question, Scale
+from sklearn_gnc._core.paper import HoeffdingEvidence, PaperMenu, end_level, hoeffding_tolerance
+from sklearn_gnc._guessing import remembered_guess
+from sklearn_gnc._holdout import Context, Policy
+from sklearn_gnc._holdout.policies import GivenMenu, GuessFromRows
+from sklearn_gnc._metrics.base import Scale
 from sklearn_gnc._metrics.means import forecast_mean, mean_evidence
 from sklearn_gnc._paper.earlier import EarlierQueries
 from sklearn_gnc._paper.widths import Widths
@@ -48,7 +43,7 @@ class Posed(NamedTuple):
 class Accounting(ABC):
     """One way to spend the level of a holdout with ``rows`` rows."""
 
-    door: Door
+    confidence: float
     mechanism: Guess
     rows: int
 
@@ -60,37 +55,19 @@ class Accounting(ABC):
         return mean_evidence(hidden, None, posed.binary, posed.variance)
 
     @abstractmethod
-    def answer(self, posed: Posed, evidence: Evidence | None) -> Certificate | None:
-        """Guess, check and write to the ledger. Return None if the holdout is exhausted."""
+    def policy(self, posed: Posed) -> Policy:
+        """Return the way to guess one query."""
 
-    def split_last_answer(self, account: Account) -> None:
-        """Pay for telling two cases of the last answer apart."""
-        account.log_level -= math.log(2)
-
-    def _guess(self, account: Account, posed: Posed, slack: float | None) -> tuple[float, float]:
-        key, rng = state_key(self.mechanism), self.door.noise(account)
-        memory = storable(account.notes[key]) if key in account.notes else {}
-        guess = make_guess(self.mechanism, posed.values, posed.forecast, rng, memory, slack)
-        if memory or key in account.notes:
-            account.notes[key] = storable(memory)
-        return guess
-
-    def _release(self, answer: Option | None) -> Certificate | None:
-        if answer is None:
-            return None
-        with self.door.ledger.transaction() as transaction:
-            transaction.account.count(answer)
-            return transaction.release(MEAN.certificate(answer, self.door.confidence), SOURCE)
+    def guess(self, context: Context, posed: Posed, slack: float | None) -> tuple[float, float]:
+        rng, memory = context.noise(), context.memory
+        return remembered_guess(self.mechanism, posed.values, posed.forecast, rng, memory, slack)
 
 
 class ChosenWidth(Accounting):
     """The prefix accounting, with widths chosen as for any other certificate."""
 
-    def answer(self, posed: Posed, evidence: Evidence | None) -> Certificate:
-        question = Question(
-            MEAN, lambda rows, _: self.weigh(posed, rows.prediction), posed.forecast, posed.values
-        )
-        return self.door.certify(question, evidence, self.mechanism, SOURCE)
+    def policy(self, posed: Posed) -> Policy:
+        return GuessFromRows(self.mechanism, MEAN.metric, posed.forecast, posed.values)
 
 
 @dataclass
@@ -98,32 +75,36 @@ class GivenWidth(Accounting):
     """The prefix accounting, with the user's widths."""
 
     widths: Widths
-    precedents: EarlierQueries
+    earlier: EarlierQueries
 
-    def answer(self, posed: Posed, evidence: Evidence | None) -> Certificate | None:
-        forecast = posed.forecast
-        with self.door.ledger.transaction() as transaction:
-            account = transaction.account
-            if account.closed:
-                return None
-            width = self.widths.after(account.corrections)
-            slack = max(width - rough_reach(forecast, account.log_level, posed.binary), 0.0)
-            guess, noise = self._guess(account, posed, slack)
-            likeness = self.precedents.compare(posed.values, forecast.score)
-            guess = min(max(guess + likeness.shift, 0.0), 1.0)
-            # Queries that build on earlier ones are corrected far more often than the others, so
-            # each kind sets its chances from a record of its own.
-            key = f"record/{'familiar' if likeness.familiar else 'new'}"
-            queries, corrections = account.notes.get(key, (0, 0))
-            record = Account(0.0, queries=queries, corrections=corrections)
-            miss = math.erfc(slack * forecast.slope / forecast.spread(noise) / math.sqrt(2))
-            odds = chances(record, at_least=miss)._replace(failure=chances(account).failure)
-            menu = fixed_menu(guess, width, forecast, account.log_level, odds)
-            if (answer := check(account, menu, evidence)) is not None:
-                record.count(answer)
-                account.notes[key] = [record.queries, record.corrections]
-                self.precedents.learn(likeness, answer.score - guess)
-            return self._release(answer)
+    def policy(self, posed: Posed) -> Policy:
+        return _GivenWidthGuess(self, posed)
+
+
+@dataclass
+class _GivenWidthGuess:
+    accounting: GivenWidth
+    posed: Posed
+
+    def menu(self, context: Context) -> Menu:
+        accounting, posed, status = self.accounting, self.posed, context.status
+        forecast, width = posed.forecast, accounting.widths.after(status.corrections)
+        slack = max(width - rough_reach(forecast, status.log_level, posed.binary), 0.0)
+        guess, noise = accounting.guess(context, posed, slack)
+        self._likeness = accounting.earlier.compare(posed.values, forecast.score)
+        self._guess = min(max(guess + self._likeness.shift, 0.0), 1.0)
+        # Queries that build on earlier ones are corrected far more often than the others, so
+        # each kind sets its chances from a record of its own.
+        self._kind = "familiar" if self._likeness.familiar else "new"
+        record = Status(0.0, False, *context.memory.records.get(self._kind, (0, 0)))
+        miss = math.erfc(slack * forecast.slope / forecast.spread(noise) / math.sqrt(2))
+        odds = chances(record, at_least=miss)._replace(failure=chances(status).failure)
+        return fixed_menu(self._guess, width, forecast, status.log_level, odds)
+
+    def learn(self, answer: Option, memory: Memory) -> None:
+        queries, corrections = memory.records.get(self._kind, (0, 0))
+        memory.records[self._kind] = (queries + 1, corrections + (answer.status == "corrected"))
+        self.accounting.earlier.learn(self._likeness, answer.score - self._guess)
 
 
 @dataclass
@@ -139,33 +120,24 @@ class AlgorithmOne(Accounting):
         test = HoeffdingEvidence if self.tolerance == "chernoff" else ChernoffEvidence
         return test(float(hidden.sum()) / self.rows, self.rows)
 
-    def answer(self, posed: Posed, evidence: Evidence | None) -> Certificate | None:
-        forecast, log_beta = posed.forecast, opening_level(self.door.confidence)
-        with self.door.ledger.transaction() as transaction:
-            account = transaction.account
-            if account.closed:
-                return None
-            log_level = end_level(account, log_beta)
-            reach = hoeffding_tolerance(self.rows, log_level)
-            if self.widths is None:
-                guess, noise = self._guess(account, posed, None)
-                # With a width beyond Hoeffding's tolerance, a correction is always possible.
-                window = deviations(math.log(usual_miss(account.queries) / 2))
-                width = reach + window * forecast.spread(noise) / forecast.slope
-            else:
-                width = self.widths.after(account.corrections)
-                if self.tolerance != "chernoff":
-                    reach = rough_reach(forecast, log_level, self._exact(posed))
-                guess, _ = self._guess(account, posed, max(width - reach, 0.0))
-            halts = self.widths is not None
-            return self._release(
-                check_paper(
-                    account, log_beta, guess, width, evidence, self.rows, halt_on_failure=halts
-                )
-            )
+    def policy(self, posed: Posed) -> Policy:
+        return GivenMenu(lambda context: self._menu(context, posed))
 
-    def split_last_answer(self, account: Account) -> None:
-        count_values(account, 2)
+    def _menu(self, context: Context, posed: Posed) -> PaperMenu:
+        forecast, status = posed.forecast, context.status
+        log_level = end_level(status, opening_level(self.confidence))
+        reach = hoeffding_tolerance(self.rows, log_level)
+        if self.widths is None:
+            guess, noise = self.guess(context, posed, None)
+            # With a width beyond Hoeffding's tolerance, a correction is always possible.
+            window = deviations(math.log(usual_miss(status.queries) / 2))
+            width = reach + window * forecast.spread(noise) / forecast.slope
+        else:
+            width = self.widths.after(status.corrections)
+            if self.tolerance != "chernoff":
+                reach = rough_reach(forecast, log_level, self._exact(posed))
+            guess, _ = self.guess(context, posed, max(width - reach, 0.0))
+        return PaperMenu(guess, width, self.rows, halt_on_failure=self.widths is not None)
 
     def _exact(self, posed: Posed) -> bool:
         return posed.binary and self.tolerance is None

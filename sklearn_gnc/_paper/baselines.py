@@ -10,15 +10,15 @@ import numpy as np
 
 from sklearn_gnc import bounds
 from sklearn_gnc._core.certificate import Certificate, uncertified
-from sklearn_gnc._core.fixed import centred
-from sklearn_gnc._holdout.door import read_seed
-from sklearn_gnc._holdout.guessing import make_guess, resolve_guess
-from sklearn_gnc._holdout.hidden import HiddenRows, count_rows
+from sklearn_gnc._core.check import centred
+from sklearn_gnc._guessing import make_guess, resolve_guess
 from sklearn_gnc._metrics.inputs import unit_values
 from sklearn_gnc._metrics.means import forecast_mean
 from sklearn_gnc._paper.accountings import MEAN
 from sklearn_gnc._paper.queries import Query, columns, require_callable, take
 from sklearn_gnc._paper.widths import read_widths
+from sklearn_gnc._rows import CopiedRows, count_rows
+from sklearn_gnc._seeds import read_seed
 from sklearn_gnc.exceptions import HoldoutExhaustedError
 from sklearn_gnc.guesses import Guess
 
@@ -201,5 +201,8 @@ class Discretization(_Budgeted):
         return scores, len(values)
 
 
-def _values(query: Query, rows: HiddenRows, binary: bool, many: bool) -> list[np.ndarray]:
-    return [unit_values(column, rows.size, binary) for column in columns(query, rows, many)]
+def _values(query: Query, rows: CopiedRows, binary: bool, many: bool) -> list[np.ndarray]:
+    return [
+        unit_values(column, rows.size, binary)
+        for column in columns(query, rows.lend()[0], rows.size, many)
+    ]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from functools import partial
 from numbers import Integral, Real
 from typing import Any
@@ -9,14 +10,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sklearn_gnc import _legacy, _notices
 from sklearn_gnc._core.certificate import Certificate
 from sklearn_gnc._core.evidence import Evidence
-from sklearn_gnc._holdout import notices
-from sklearn_gnc._holdout.door import Door, read_seed
-from sklearn_gnc._holdout.guessing import resolve_guess
-from sklearn_gnc._holdout.hidden import count_rows
-from sklearn_gnc._holdout.seal import sealed
-from sklearn_gnc._ledger import Ledger
+from sklearn_gnc._guessing import resolve_guess
+from sklearn_gnc._holdout import Checker
 from sklearn_gnc._metrics import inputs
 from sklearn_gnc._paper.accountings import (
     MEAN,
@@ -28,9 +26,11 @@ from sklearn_gnc._paper.accountings import (
     Posed,
 )
 from sklearn_gnc._paper.earlier import EarlierQueries
-from sklearn_gnc._paper.queries import Query, columns, require_callable, take
+from sklearn_gnc._paper.queries import Query, columns, require_callable, select, take
 from sklearn_gnc._paper.widths import read_widths
-from sklearn_gnc.exceptions import HoldoutExhaustedError
+from sklearn_gnc._rows import count_rows
+from sklearn_gnc._seeds import read_seed
+from sklearn_gnc.exceptions import HoldoutClosedError, HoldoutExhaustedError
 from sklearn_gnc.guesses import Guess
 
 
@@ -96,18 +96,18 @@ class GuessAndCheck:
         mechanism, widths = resolve_guess(guess), read_widths(width, growth, max_width)
         size = count_rows(X)
         held, seed = _holdout_size(holdout, size), read_seed(random_state)
-        door = Door(Ledger.start(None, confidence=confidence, rows=held, labels=None, seed=seed))
-        hidden = door.coins().permutation(size) < held
+        checker = Checker.start(None, confidence, seed)
+        hidden = checker.coins().permutation(size) < held
         self._guess_rows = take(X, np.flatnonzero(~hidden))
-        self._hidden_rows = take(X, np.flatnonzero(hidden))
+        self._checker = checker.over(select(X, np.flatnonzero(hidden)))
         self._accounting: Accounting
         if accounting == "paper":
-            self._accounting = AlgorithmOne(door, mechanism, held, widths, tolerance)
+            self._accounting = AlgorithmOne(confidence, mechanism, held, widths, tolerance)
         elif widths is None:
-            self._accounting = ChosenWidth(door, mechanism, held)
+            self._accounting = ChosenWidth(confidence, mechanism, held)
         else:
             self._accounting = GivenWidth(
-                door, mechanism, held, widths, EarlierQueries(size - held)
+                confidence, mechanism, held, widths, EarlierQueries(size - held)
             )
 
     def ask(self, query: Query, *, binary: bool = False) -> Certificate:
@@ -163,42 +163,38 @@ class GuessAndCheck:
         DataFrame
             The same columns as :meth:`sklearn_gnc.Holdout.history`.
         """
-        return self._accounting.door.history()
+        return self._checker.history()
 
     def _ask(self, query: Query, binary: bool, many: bool) -> list[Certificate]:
         require_callable(query)
-        accounting, door, rows = self._accounting, self._accounting.door, self._guess_rows
-        if door.ledger.account().closed:
+        accounting, checker, rows = self._accounting, self._checker, self._guess_rows
+        if checker.status().closed:
             raise HoldoutExhaustedError(self._why_halted())
-        known = [inputs.unit_values(c, rows.size, binary) for c in columns(query, rows, many)]
-        hidden = sealed(lambda: columns(query, self._hidden_rows, many))
-        broken = hidden is None or len(hidden) != len(known)
+        known = columns(query, rows.lend()[0], rows.size, many)
+        known = [inputs.unit_values(column, rows.size, binary) for column in known]
+        posed = [accounting.pose(values, binary) for values in known]
+        queries = checker.measure_columns(
+            MEAN,
+            lambda X, _: columns(query, X, checker.size, many),
+            [partial(self._weigh, one) for one in posed],
+        )
         certificates: list[Certificate] = []
         # Each answer is committed before the next guess is made, since a guess mechanism can
         # infer earlier answers from its slack, and could then raise to have them undone.
-        for index, values in enumerate(known):
-            posed, evidence = accounting.pose(values, binary), None
-            if hidden is not None and not broken:
-                evidence = sealed(partial(self._weigh, posed, hidden[index]))
-            with door.ledger.transaction() as transaction:
-                if (certificate := accounting.answer(posed, evidence)) is None:
-                    break
-                if index == 0 and evidence is None and len(known) > 1:
-                    # The next answers show whether this column failed or the whole call did.
-                    accounting.split_last_answer(transaction.account)
-            certificates.append(certificate)
-            if broken:
-                # That is now known, so the other columns' failures are no news and cost nothing.
-                certificates += [door.record(v.mean(), MEAN.metric, SOURCE) for v in known[1:]]
-                break
+        with suppress(HoldoutClosedError):
+            for one, asked in zip(posed, queries, strict=False):
+                certificates.append(checker.ask(asked, accounting.policy(one), SOURCE).certificate)
+            # If the whole call failed, that is now known, and the other failures are no news.
+            rest = known[len(certificates) :]
+            certificates += [checker.record(v.mean(), MEAN.metric, SOURCE) for v in rest]
         if any(certificate.status == "uncertified" for certificate in certificates):
-            notices.warn_failure()
+            _notices.warn_failure()
         if len(certificates) < len(known):
             raise HoldoutExhaustedError(self._why_halted(), certificates)
         return certificates
 
     def _weigh(self, posed: Posed, column: Any) -> Evidence:
-        values = inputs.unit_values(column, self._hidden_rows.size, posed.binary)
+        values = inputs.unit_values(column, self._checker.size, posed.binary)
         return self._accounting.weigh(posed, values)
 
     def _why_halted(self) -> str:
@@ -211,11 +207,13 @@ class GuessAndCheck:
         )
 
     def __repr__(self) -> str:
-        door = self._accounting.door
         return (
-            f"GuessAndCheck({self._guess_rows.size} guess rows, {self._hidden_rows.size} holdout "
-            f"rows, {100 * door.confidence:.10g}% confidence)"
+            f"GuessAndCheck({self._guess_rows.size} guess rows, {self._checker.size} holdout "
+            f"rows, {100 * self._checker.confidence:.10g}% confidence)"
         )
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(_legacy.upgraded(state, Checker))
 
     def __copy__(self) -> GuessAndCheck:
         return self

@@ -9,15 +9,18 @@ import numpy as np
 from scipy import sparse
 
 from sklearn_gnc import _sklearn
-from sklearn_gnc._holdout.hidden import HiddenRows
+from sklearn_gnc._rows import CopiedRows
 
 Query = Callable[[Any], Any]
 
 
-def take(X: Any, chosen: np.ndarray) -> HiddenRows:
+def take(X: Any, chosen: np.ndarray) -> CopiedRows:
     """Copy some rows to where no query can change them."""
-    part = _sklearn.take(X.tocsr() if sparse.issparse(X) else X, chosen)
-    return HiddenRows(part, None, None, None)
+    return CopiedRows(select(X, chosen))
+
+
+def select(X: Any, chosen: np.ndarray) -> Any:
+    return _sklearn.take(X.tocsr() if sparse.issparse(X) else X, chosen)
 
 
 def require_callable(query: Any) -> None:
@@ -25,15 +28,15 @@ def require_callable(query: Any) -> None:
         raise TypeError(f"query must be callable as query(rows); got {type(query).__name__}.")
 
 
-def columns(query: Query, rows: HiddenRows, many: bool) -> list[Any]:
+def columns(query: Query, X: Any, size: int, many: bool) -> list[Any]:
     """Run a query and return its columns, whose values are yet to be validated."""
-    result = query(rows.lend()[0])
+    result = query(X)
     if not many:
         return [result]
     table = np.asarray(result.toarray() if sparse.issparse(result) else result)
-    if table.ndim != 2 or len(table) != rows.size:
+    if table.ndim != 2 or len(table) != size:
         raise ValueError(
             f"ask_many needs a row for each row and a column for each query, shape "
-            f"({rows.size}, n_queries); got {table.shape}. Use ask for a single query."
+            f"({size}, n_queries); got {table.shape}. Use ask for a single query."
         )
     return list(np.ascontiguousarray(table.T))

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sklearn_gnc import _sklearn
-from sklearn_gnc._holdout.door import Door, require_open
-from sklearn_gnc._holdout.examiner import plain_score
-from sklearn_gnc._holdout.hidden import count_rows
-from sklearn_gnc._ledger.records import label_digest
+from sklearn_gnc._digests import label_digest
+from sklearn_gnc._holdout import Checker
+from sklearn_gnc._holdout.models import plain_score
+from sklearn_gnc._rows import count_rows
 
 
 class Given(NamedTuple):
@@ -29,40 +29,29 @@ class Given(NamedTuple):
         return plain_score(estimator, scoring, self.X, self.y, self.sample_weight)
 
 
-def halves(given: Given, door: Door) -> tuple[Given, Given]:
+def halves(given: Given, checker: Checker) -> tuple[Given, Given]:
     """Return the guess rows and the check rows: the same ones for the same count and groups."""
     units = np.arange(count_rows(given.X)) if given.groups is None else given.groups
     count = int(units.max()) + 1
     if count < 2:
         raise ValueError("The validation set needs at least two rows, or groups, to be split.")
-    checked = (door.coins(2).permutation(count) < count // 2)[units]
+    checked = (checker.coins(2).permutation(count) < count // 2)[units]
     return given.take(np.flatnonzero(~checked)), given.take(np.flatnonzero(checked))
 
 
-def is_own_set(given: Given, door: Door, split: tuple[int, np.ndarray] | None) -> bool:
+def is_own_set(given: Given, checker: Checker, split: tuple[int, np.ndarray] | None) -> bool:
     """Bind the ledger to its first validation set, and close it on seeing another.
 
     Another set may hold check rows, and its model may have been trained on them. Columns change
     from call to call, so a set is known by its labels. Stratified folds of sorted rows can share
     those, so the host's positions must match as well, where it has the same number of rows.
     """
-    salt = f"{door.ledger.header.identity}/{count_rows(given.X)}"
-    marks = {
-        "validation/labels": label_digest(given.y, salt),
-        "validation/groups": label_digest(given.groups, salt),
-    }
-    if split is not None:
-        positions = split[1].astype("<i8").tobytes()
-        marks[f"validation/of {split[0]}"] = hashlib.sha256(positions).hexdigest()
-    with door.ledger.transaction() as transaction:
-        account = transaction.account
-        require_open(account)
-        same = all(account.notes.setdefault(key, mark) == mark for key, mark in marks.items())
-        account.closed = not same
-    return same
 
+    def digests(identity: str) -> dict[str, str]:
+        salt = f"{identity}/{count_rows(given.X)}"
+        found = {"labels": label_digest(given.y, salt), "groups": label_digest(given.groups, salt)}
+        if split is not None:
+            found[f"of {split[0]}"] = hashlib.sha256(split[1].astype("<i8").tobytes()).hexdigest()
+        return found
 
-def close(door: Door) -> None:
-    """Give up the check rows, so that a score which rests on them can be shown."""
-    with door.ledger.transaction() as transaction:
-        transaction.account.closed = True
+    return checker.bind(digests)

@@ -13,16 +13,15 @@ import pandas as pd
 from sklearn.metrics import get_scorer
 from sklearn.utils.metadata_routing import MetadataRequest
 
-from sklearn_gnc import _sklearn
-from sklearn_gnc._holdout import notices
-from sklearn_gnc._holdout.door import Door, read_seed, require_open
-from sklearn_gnc._holdout.examiner import Examiner, Validation, describe
-from sklearn_gnc._holdout.guessing import resolve_guess
-from sklearn_gnc._holdout.hidden import HiddenRows, count_rows, read_groups
+from sklearn_gnc import _legacy, _notices, _sklearn
+from sklearn_gnc._guessing import resolve_guess
+from sklearn_gnc._holdout import Checker, models
 from sklearn_gnc._holdout.holdout import Holdout
-from sklearn_gnc._ledger import Ledger
+from sklearn_gnc._holdout.models import Validation, describe
 from sklearn_gnc._metrics.recognition import CERTIFIABLE, recognise, scorer_name
-from sklearn_gnc._scorer.inner_split import Given, close, halves, is_own_set
+from sklearn_gnc._rows import count_rows, read_groups
+from sklearn_gnc._scorer.inner_split import Given, halves, is_own_set
+from sklearn_gnc._seeds import read_seed
 from sklearn_gnc._sklearn.frames import ScorerCall, scorer_call
 from sklearn_gnc.exceptions import HoldoutClosedError, LedgerError
 from sklearn_gnc.guesses import Guess
@@ -107,20 +106,17 @@ class ReusableHoldoutScorer(_sklearn.WeightAware):
         self._groups = None if groups is None else read_groups(groups, count_rows(groups))
         if holdout is None:
             level, seed = 0.95 if confidence is None else confidence, read_seed(random_state)
-            # Its rows arrive with the first call, so the ledger is bound to them in its notes.
-            self._door = Door(
-                Ledger.start(ledger, confidence=level, rows=0, labels=None, seed=seed)
-            )
+            self._checker = Checker.start(ledger, level, seed)  # its rows come with the first call
         elif not isinstance(holdout, Holdout):
             raise TypeError(
                 f"holdout must be a Holdout(X, y) or None; got {type(holdout).__name__}."
             )
         elif ledger is not None or confidence not in (None, holdout.confidence):
             raise ValueError("A Holdout has its own ledger and confidence; set them there.")
-        elif groups is not None and holdout._examiner.rows.groups is None:
-            raise ValueError(notices.UNGROUPED_HOLDOUT)
+        elif groups is not None and not holdout._checker.shape.grouped:
+            raise ValueError(_notices.UNGROUPED_HOLDOUT)
         else:
-            self._door = holdout._examiner.door
+            self._checker = holdout._checker
         self._holdout, self._scoring = holdout, scoring
         self._token = secrets.token_hex(8)
         self._weight_request: bool | str | None = True
@@ -135,13 +131,13 @@ class ReusableHoldoutScorer(_sklearn.WeightAware):
             return given.plain_score(estimator, self._scoring)
         if self._holdout is None:
             return self._split_and_score(estimator, given, call)
-        if call.grouped and self._holdout._examiner.rows.groups is None:
-            return self._uncertified(estimator, given, notices.UNGROUPED_HOLDOUT)
-        return self._score(estimator, given, self._holdout._examiner)
+        if call.grouped and not self._checker.shape.grouped:
+            return self._uncertified(estimator, given, _notices.UNGROUPED_HOLDOUT)
+        return self._score(estimator, given, self._checker)
 
     def history(self) -> pd.DataFrame:
         """Return every answer in the ledger, as :meth:`Holdout.history` does."""
-        return self._door.history()
+        return self._checker.history()
 
     def set_score_request(self, *, sample_weight: bool | str | None = True) -> Self:
         """Say whether metadata routing passes ``sample_weight``, or under which name."""
@@ -163,19 +159,19 @@ class ReusableHoldoutScorer(_sklearn.WeightAware):
 
     def _split_and_score(self, estimator: Any, given: Given, call: ScorerCall) -> float:
         """Score all the given rows only once no later answer can rest on the check rows."""
-        guess, check = halves(given, self._door)
+        guess, check = halves(given, self._checker)
         lost_groups = self._groups is not None and given.groups is None
         try:
             if call.refitted or lost_groups:
-                close(self._door)
+                self._checker.close()
                 cause = _REFITTED if call.refitted else _OTHER_GROUPS
                 return self._uncertified(estimator, given, cause)
-            if not is_own_set(given, self._door, call.split):
+            if not is_own_set(given, self._checker, call.split):
                 return self._uncertified(estimator, given, _OTHER_ROWS)
         except HoldoutClosedError:
             return self._uncertified(estimator, given, _OTHER_ROWS)
         except LedgerError as error:
-            if self._door.ledger.expired():
+            if self._checker.expired:
                 return self._uncertified(estimator, given, str(error))
             if lost_groups:
                 raise  # no row is known to be a guess row
@@ -184,18 +180,26 @@ class ReusableHoldoutScorer(_sklearn.WeightAware):
             return guess.plain_score(estimator, self._scoring)
         if call.grouped and given.groups is None:
             return self._uncertified(estimator, guess, _UNGROUPED)
-        hidden = HiddenRows(check.X, check.y, check.groups, check.sample_weight)
-        return self._score(estimator, guess, Examiner(hidden, self._door, seeks_overlap=False))
+        hidden = self._checker.over(check.X, check.y, check.groups, check.sample_weight)
+        return self._score(estimator, guess, hidden)
 
-    def _score(self, estimator: Any, guess: Given, examiner: Examiner) -> float:
+    def _score(self, estimator: Any, guess: Given, checker: Checker) -> float:
         # Hosts turn an exception into NaN and carry on, so a plain score does less harm.
         metric = recognise(self._scoring, estimator)
         if metric is None:
             return self._uncertified(estimator, guess, f"Use one of these metrics: {CERTIFIABLE}.")
         try:
-            require_open(self._door.ledger.account())
+            checker.require_open()
             validation = Validation.read(*guess)
-            certificate = examiner.certify(estimator, validation, metric, self._mechanism, "scorer")
+            certificate = models.certify(
+                checker,
+                [estimator],
+                validation,
+                metric,
+                self._mechanism,
+                "scorer",
+                seeks_overlap=self._holdout is not None,
+            )
         except (HoldoutClosedError, ValueError) as error:
             return self._uncertified(estimator, guess, str(error))
         return certificate.score
@@ -205,12 +209,15 @@ class ReusableHoldoutScorer(_sklearn.WeightAware):
         metric = recognise(self._scoring, estimator)
         name = scorer_name(self._scoring) if metric is None else metric.name
         with suppress(LedgerError):
-            self._door.record(score, name, "scorer", describe(estimator))
+            self._checker.record(score, name, "scorer", describe(estimator))
         # The wording up to the first detail names the cause; details vary from call to call.
         if (key := (self._token, re.split(r"[\[(]", cause)[0])) not in _WARNED:
             _WARNED.add(key)
-            notices.warn(f"ReusableHoldoutScorer returns plain, uncertified scores. {cause}")
+            _notices.warn(f"ReusableHoldoutScorer returns plain, uncertified scores. {cause}")
         return score
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(_legacy.upgraded(dict(state), Checker))
 
     def __repr__(self) -> str:
         holdout = "" if self._holdout is None else "Holdout(...), "

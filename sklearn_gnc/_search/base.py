@@ -11,7 +11,7 @@ from sklearn.utils.metaestimators import available_if
 
 from sklearn_gnc import _sklearn
 from sklearn_gnc._holdout.holdout import Holdout
-from sklearn_gnc._search.fitting import Fitting
+from sklearn_gnc._search.fitting import fit_search
 from sklearn_gnc._search.saving import remember
 
 
@@ -51,7 +51,7 @@ class CertifiedSearch:
         -------
         self : object
         """
-        Fitting(self, self._inherited("fit")).run(X, y, params)
+        fit_search(self, X, y, params)
         return self
 
     def score(self, X: Any, y: Any = None, **params: Any) -> float:

@@ -9,7 +9,7 @@ from sklearn.model_selection import GridSearchCV, RandomizedSearchCV
 
 from sklearn_gnc._holdout.holdout import Holdout
 from sklearn_gnc._search.base import CertifiedSearch
-from sklearn_gnc._search.fitting import DEFAULT_CONFIDENCE
+from sklearn_gnc._search.request import DEFAULT_CONFIDENCE
 from sklearn_gnc.guesses import Guess
 
 

@@ -1,61 +1,120 @@
-"""Cross-validating candidates in workers, and queueing their checks in the calling process."""
+"""Cross-validating candidates, and posing their questions. Nothing is asked or charged yet."""
 
 from __future__ import annotations
 
 import copy
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import replace
-from itertools import chain, islice, product
-from typing import Any
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any, NamedTuple
 
-from joblib import effective_n_jobs
-from sklearn.base import clone
-from sklearn.utils.parallel import Parallel, delayed
-
-from sklearn_gnc._core.evidence import Evidence
-from sklearn_gnc._holdout.queue import Queue, Ticket
+from sklearn_gnc._holdout.batch import Batch
 from sklearn_gnc._metrics.base import Question, Rows
-from sklearn_gnc._search.folds import Job, Predictions, run_fold
-from sklearn_gnc._search.partition import Split
-from sklearn_gnc._search.pooling import Pooling, classes_of_all
+from sklearn_gnc._search import fits
+from sklearn_gnc._search.fits import Predictions, Work
+from sklearn_gnc._search.pooling import Pooling
 from sklearn_gnc._search.preparation import Setup
+from sklearn_gnc._search.request import Request
 from sklearn_gnc._search.targets import SINGLE, Target
-from sklearn_gnc._sklearn.search import SearchInternals
-from sklearn_gnc.guesses import Guess
 
-# Workers do not wait for their results to be read, so this bounds the predictions in memory.
-_FOLDS_PER_WORKER = 250
 _LABEL_LENGTH = 300
 
 
-class Evaluation:
-    """The ``evaluate_candidates`` that a search calls, with what it has gathered.
+class Posed(NamedTuple):
+    """A candidate's question, its answer's place in the batch, and the noise of its guess."""
+
+    question: Question
+    label: str
+    place: int
+    noise: float
+
+
+class Leader(NamedTuple):
+    """The best candidate so far in one metric, and its out-of-fold predictions.
+
+    ``guess`` has a row for each of ``rows``, which are positions in ``X``. ``values`` are the
+    question's: one for each row or group.
+    """
+
+    candidate: int
+    rows: Any
+    guess: Rows
+    values: Any
+
+
+@dataclass
+class Scores:
+    """What cross-validation has found.
 
     Attributes
     ----------
     results : dict
-        ``cv_results_`` so far.
-    tickets : list of dict
-        For each candidate, its queued checks by metric key.
+        ``cv_results_``.
+    records : list of dict
+        scikit-learn's record of each fit.
+    posed : list of dict
+        For each candidate, its questions by metric key.
     failed : list of bool
         For each candidate, whether a fit failed.
     faults : dict
         For a metric key, why some candidate's validation predictions were unusable.
+    leaders : dict
+        For a metric key, the candidate with the best pooled score.
     """
 
-    def __init__(
-        self, search: Any, internals: SearchInternals, setup: Setup, mechanism: Guess
-    ) -> None:
-        self._search, self._internals, self._setup = search, internals, setup
-        self.queue = Queue(setup.examiner.door, mechanism)
-        self.results: dict[str, Any] = {}
-        self.tickets: list[dict[str, Ticket]] = []
-        self.failed: list[bool] = []
-        self.faults: dict[str, str] = {}
+    batch: Batch | None
+    results: dict[str, Any] = field(default_factory=dict)
+    records: list[dict] = field(default_factory=list)
+    posed: list[dict[str, Posed]] = field(default_factory=list)
+    failed: list[bool] = field(default_factory=list)
+    faults: dict[str, str] = field(default_factory=dict)
+    leaders: dict[str, Leader] = field(default_factory=dict)
+
+    @property
+    def multimetric(self) -> bool:
+        return isinstance(self.records[0]["test_scores"], dict)
+
+
+def work_for(request: Request, setup: Setup) -> Work:
+    """Gather what workers need: holdout features, but neither its labels nor its account."""
+    search, targets = request.search, setup.targets
+    return Work(
+        estimator=search.estimator,
+        X=setup.X,
+        y=setup.y,
+        scorer=request.internals.scorer,
+        X_holdout=None if setup.checker is None else setup.checker.features,
+        responses=tuple(dict.fromkeys(target.metric.response for target in targets.values())),
+        default=targets[SINGLE].metric.name if targets and search.scoring is None else None,
+        fit_params=setup.routed.fit,
+        score_params=setup.routed.score,
+        return_train_score=search.return_train_score,
+        error_score=search.error_score,
+        verbose=search.verbose,
+        n_jobs=search.n_jobs,
+        pre_dispatch=search.pre_dispatch,
+    )
+
+
+def cross_validate(request: Request, setup: Setup) -> Scores:
+    """Score the candidates that the search proposes."""
+    evaluation = _Evaluation(request, setup)
+    request.internals.run_search(evaluation, len(setup.partition.splits))
+    return evaluation.scores
+
+
+class _Evaluation:
+    """The ``evaluate_candidates`` that scikit-learn's searches call, once or several times."""
+
+    def __init__(self, request: Request, setup: Setup) -> None:
+        self._request, self._setup = request, setup
+        self.scores = Scores(
+            None if setup.checker is None else Batch(setup.checker, request.mechanism)
+        )
         self._candidates: list[dict] = []
-        self._records: list[dict] = []
         self._extra: dict[str, list] = defaultdict(list)
+        self._best: dict[str, tuple[float, int]] = {}
 
     def __call__(
         self,
@@ -64,120 +123,61 @@ class Evaluation:
         more_results: dict[str, Sequence] | None = None,
         callback_ctx: Any = None,
     ) -> dict[str, Any]:
-        setup, candidates = self._setup, list(candidate_params)
-        splits = setup.partition.splits
-        if cv is not None:
-            splits = replace(setup.splitting, cv=cv).of(setup.partition.development)
-        if not candidates:
-            raise ValueError("No fits were performed. Were there no candidates?")
-        if self._search.verbose > 0:
+        setup, scores, internals = self._setup, self.scores, self._request.internals
+        candidates, first, splits = list(candidate_params), len(self._candidates), setup.splits(cv)
+        if not candidates or not splits:
+            raise ValueError(
+                "No fits were performed. Was the CV iterator empty? Were there no candidates?"
+            )
+        if self._request.search.verbose > 0:
             print(
                 f"Fitting {len(splits)} folds for each of {len(candidates)} candidates, "
                 f"totalling {len(splits) * len(candidates)} fits"
             )
-        pooling = Pooling(splits, setup.examiner.rows.size, setup.examiner.door.coins(1))
-        outputs = self._run(self._tasks(candidates, splits, pooling, callback_ctx))
-        folds: list[Predictions | None] = []
-        for number, (record, predictions) in enumerate(outputs):
-            self._records.append(record)
-            folds.append(predictions)
-            if len(folds) == len(splits):
-                self._queue_candidate(candidates[number // len(splits)], folds, pooling)
-                folds = []
         self._candidates += candidates
+        scores.posed += [{} for _ in candidates]
+        scores.failed += [False] * len(candidates)
+        work, pooling = work_for(self._request, setup), None
+        if setup.checker is not None:
+            pooling = Pooling(splits, setup.checker.size, setup.checker.coins(1))
+            work = replace(work, holdout_rows=pooling.holdout_rows)
+        caller = copy.copy(self._request.search)  # callbacks take it to workers, so not its Holdout
+        caller.holdout = None
+        report = partial(internals.fold_task, callback_ctx, caller, setup.routed.hooks)
+        records = {}
+        for index, records[index], folds in fits.cross_validate(work, candidates, splits, report):
+            fitted = [fold for fold in folds if fold is not None]
+            scores.failed[first + index] = len(fitted) < len(folds)
+            if pooling is not None and len(fitted) == len(folds):
+                for key, target in setup.targets.items():
+                    self._pose(first + index, key, target, fitted, pooling)
+        new = [record for index in sorted(records) for record in records[index]]
+        internals.report_failures(new)
+        scores.records += new
         for key, values in (more_results or {}).items():
             self._extra[key].extend(values)
-        new = self._records[-len(candidates) * len(splits) :]
-        self._internals.report_failures(new)
-        self.results = self._internals.format_results(self._candidates, self._records, self._extra)
-        return self.results
+        scores.results = internals.format_results(self._candidates, scores.records, self._extra)
+        return scores.results
 
-    def _tasks(
-        self, candidates: list[dict], splits: list[Split], pooling: Pooling, context: Any
-    ) -> Iterator[Any]:
-        search, setup, internals = self._search, self._setup, self._internals
-        responses = tuple(dict.fromkeys(t.metric.response for t in setup.targets.values()))
-        default = setup.targets[SINGLE].metric.name if search.scoring is None else None
-        options = {
-            "fit_params": setup.fit_params,
-            "score_params": setup.score_params,
-            "return_train_score": search.return_train_score,
-            "return_n_test_samples": True,
-            "return_times": True,
-            "error_score": search.error_score,
-            "verbose": search.verbose,
-        }
-        job, base = Job(internals.scorer, responses, default, options), clone(search.estimator)
-        X_holdout = setup.examiner.rows.shared_features()
-        caller = copy.copy(search)  # callbacks take the search to workers, so not its Holdout
-        caller.holdout = None
-        pairs = list(product(enumerate(candidates), enumerate(splits)))
-        reports = [
-            internals.fold_task(context, number, caller, setup.hooks)
-            for number in range(len(pairs))
-        ]
-        for ((index, params), (fold, (train, test))), report in zip(pairs, reports, strict=True):
-            yield delayed(run_fold)(
-                clone(base),
-                setup.X,
-                setup.y,
-                X_holdout,
-                job,
-                pooling.holdout_rows[fold],
-                train=train,
-                test=test,
-                parameters=params,
-                split_progress=(fold, len(splits)),
-                candidate_progress=(index, len(candidates)),
-                **report,
-            )
-
-    def _run(self, tasks: Iterator[Any]) -> Iterator[tuple[dict, Predictions | None]]:
-        """Yield the folds' outputs in order, whatever the backend and the number of jobs."""
-        settings = {"n_jobs": self._search.n_jobs, "pre_dispatch": self._search.pre_dispatch}
-        try:
-            parallel = Parallel(**settings, return_as="generator")
-        except ValueError:  # a backend that can only return lists
-            parallel = Parallel(**settings)
-        size = _FOLDS_PER_WORKER * effective_n_jobs(self._search.n_jobs)
-        with parallel:
-            for first in tasks:
-                yield from parallel(chain([first], islice(tasks, size - 1)))
-
-    def _queue_candidate(
-        self, params: dict, folds: list[Predictions | None], pooling: Pooling
+    def _pose(
+        self, index: int, key: str, target: Target, folds: list[Predictions], pooling: Pooling
     ) -> None:
-        fitted = [fold for fold in folds if fold is not None]
-        self.failed.append(len(fitted) < len(folds))
-        self.tickets.append({})
-        for key, target in {} if self.failed[-1] else self._setup.targets.items():
-            try:
-                question = self._pose(target, fitted, pooling)
-            except (TypeError, ValueError) as error:
-                self.faults.setdefault(key, str(error))
-                continue
-            evidence = self._weigh(question, target, fitted, pooling)
-            self.tickets[-1][key] = self.queue.add(question, evidence, _label(params))
-
-    def _pose(self, target: Target, folds: list[Predictions], pooling: Pooling) -> Question:
-        setup, response = self._setup, target.metric.response
-        for fold in folds:
-            if response in fold.faults:
-                raise ValueError(fold.faults[response])
-        prediction, classes = pooling.guess(folds, response), classes_of_all(folds)
-        guess = setup.guess_rows(target, pooling.guess_rows, prediction, classes)
-        shape = setup.examiner.rows.shape(weighted=target.weights is not None)
-        return target.metric.pose(guess, classes, shape)
-
-    def _weigh(
-        self, question: Question, target: Target, folds: list[Predictions], pooling: Pooling
-    ) -> Evidence | None:
-        def predicted() -> Rows:
-            prediction = pooling.holdout(folds, target.metric.response)
-            return self._setup.hidden_rows(target, prediction, classes_of_all(folds))
-
-        return self._setup.examiner.weigh(question, predicted)
-
-
-def _label(params: dict) -> str:
-    return ", ".join(f"{name}={value!r}" for name, value in params.items())[:_LABEL_LENGTH]
+        scores, checker, response = self.scores, target.checker, target.metric.response
+        assert checker is not None and scores.batch is not None  # noqa: PT018
+        try:
+            guess = self._setup.guess_rows(
+                target, pooling.guess_rows, pooling.guess(folds, response)
+            )
+            question = target.metric.pose(guess, guess.classes, checker.shape)
+        except (TypeError, ValueError) as error:
+            scores.faults.setdefault(key, str(error))
+            return
+        query = checker.measure(question, partial(pooling.holdout, folds, response))
+        label = ", ".join(f"{k}={v!r}" for k, v in self._candidates[index].items())[:_LABEL_LENGTH]
+        answer = scores.batch.add(question, query, label)
+        scores.posed[index][key] = Posed(replace(question, values=None), label, *answer)
+        assert question.forecast is not None
+        merit = question.scale.to_score(question.forecast.score), -index
+        if merit >= self._best.setdefault(key, merit):
+            self._best[key] = merit
+            scores.leaders[key] = Leader(index, pooling.guess_rows, guess, question.values)

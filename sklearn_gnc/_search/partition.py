@@ -4,23 +4,18 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
-from itertools import pairwise
+from dataclasses import dataclass, replace
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
-from sklearn.model_selection import PredefinedSplit, TimeSeriesSplit, check_cv
+from sklearn.model_selection import PredefinedSplit, check_cv
 
 from sklearn_gnc import _sklearn
 
 Split = tuple[np.ndarray, np.ndarray]
 
 LEAST_ROWS = 30
-_IN_TIME_ORDER = (
-    "the splits follow time, and rows in a series are not independent. No valid certificate "
-    "exists for them"
-)
 
 
 class NoCertificateError(Exception):
@@ -52,14 +47,24 @@ class Splitting:
         if rows is not None:
             X, y = _sklearn.take(X, rows), _sklearn.take(y, rows)
             params = _sklearn.take_params(self.X, params, rows)
-        splitter = check_cv(self.cv, y, classifier=self.classifier)
         positions = np.arange(_sklearn.count_rows(X)) if rows is None else rows
-        splits = [
-            (positions[np.asarray(train)], positions[np.asarray(test)])
-            for train, test in splitter.split(X, y, **params)
+        splits = replace(self, X=X, y=y, params=params).as_given()
+        if not splits:
+            raise ValueError("cv gives no splits")
+        return [
+            (positions[np.asarray(train)], positions[np.asarray(test)]) for train, test in splits
         ]
-        if not splits or len(splits) != splitter.get_n_splits(X, y, **params):
-            raise ValueError("cv.split gives no splits, or not as many as cv.get_n_splits")
+
+    def as_given(self) -> list[Split]:
+        """Return the splitter's own output for all rows."""
+        splitter = check_cv(self.cv, self.y, classifier=self.classifier)
+        expected = splitter.get_n_splits(self.X, self.y, **self.params)
+        splits = list(splitter.split(self.X, self.y, **self.params))
+        if len(splits) != expected:
+            raise ValueError(
+                "cv.split and cv.get_n_splits return inconsistent results. "
+                f"Expected {expected} splits, got {len(splits)}"
+            )
         return splits
 
 
@@ -78,7 +83,7 @@ def read_share(holdout: Any) -> float | int:
 def whole(splitting: Splitting) -> Partition:
     """Use every row for development, because the holdout lies elsewhere."""
     rows = np.arange(_sklearn.count_rows(splitting.X))
-    return Partition(rows, rows[:0], _independent_splits(splitting))
+    return Partition(rows, rows[:0], _usable_splits(splitting))
 
 
 def hold_back(
@@ -90,11 +95,11 @@ def hold_back(
     if not isinstance(cv, PredefinedSplit | Sequence | np.ndarray):
         held = _draw(rows, size, share, groups, seed)
         try:
-            return Partition(rows[~held], rows[held], _independent_splits(splitting, rows[~held]))
+            return Partition(rows[~held], rows[held], _usable_splits(splitting, rows[~held]))
         except IndexError:
             pass  # a splitter that is tied to the row count amounts to explicit splits
     try:
-        splits = _independent_splits(splitting)
+        splits = _usable_splits(splitting)
     except IndexError as error:
         raise NoCertificateError(f"the splits are not positions of rows ({error})") from error
     validated = np.unique(np.concatenate([test for _, test in splits]))
@@ -106,24 +111,13 @@ def hold_back(
     return Partition(rows[~held], rows[held], splits)
 
 
-def _independent_splits(splitting: Splitting, rows: np.ndarray | None = None) -> list[Split]:
-    if isinstance(splitting.cv, TimeSeriesSplit):
-        raise NoCertificateError(_IN_TIME_ORDER)
+def _usable_splits(splitting: Splitting, rows: np.ndarray | None = None) -> list[Split]:
     try:
-        splits = splitting.of(rows)
+        return splitting.of(rows)
     except ValueError as error:
         raise NoCertificateError(
             f"the development rows cannot be split ({error}). Use fewer folds or a smaller holdout"
         ) from error
-    if len(splits) > 1 and _moves_forward(splits):
-        raise NoCertificateError(_IN_TIME_ORDER)
-    return splits
-
-
-def _moves_forward(splits: list[Split]) -> bool:
-    if not all(len(train) and len(test) and train.max() < test.min() for train, test in splits):
-        return False
-    return all(before[0].max() != after[0].max() for before, after in pairwise(splits))
 
 
 def _draw(

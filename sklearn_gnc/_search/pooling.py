@@ -6,8 +6,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from sklearn_gnc._holdout import Prediction
 from sklearn_gnc._metrics.responses import widen
-from sklearn_gnc._search.folds import Predictions, Response
+from sklearn_gnc._search.fits import Predictions, Response
 from sklearn_gnc._search.partition import Split
 
 _LOWEST_DECISION = -1e30
@@ -38,11 +39,17 @@ class Pooling:
         self.guess_rows, first = np.unique(validated[shuffled], return_index=True)
         self._guess_places = shuffled[first]
 
-    def guess(self, folds: Sequence[Predictions], response: Response) -> np.ndarray:
-        parts = [(fold, fold.validation[response]) for fold in folds]
-        return _stack(parts, response, classes_of_all(folds))[self._guess_places]
+    def guess(self, folds: Sequence[Predictions], response: Response) -> Prediction:
+        for fold in folds:
+            if response in fold.faults:
+                raise ValueError(fold.faults[response])
+        parts, classes = (
+            [(fold, fold.validation[response]) for fold in folds],
+            classes_of_all(folds),
+        )
+        return Prediction(_stack(parts, response, classes)[self._guess_places], classes)
 
-    def holdout(self, folds: Sequence[Predictions], response: Response) -> np.ndarray:
+    def holdout(self, folds: Sequence[Predictions], response: Response) -> Prediction:
         """Pool the holdout predictions. This raises if a fold failed, so call it under seal."""
         parts = []
         for fold, rows in zip(folds, self.holdout_rows, strict=True):
@@ -50,7 +57,8 @@ class Pooling:
                 if (prediction := fold.holdout[response]) is None:
                     raise ValueError("A fold model failed on holdout rows.")
                 parts.append((fold, prediction))
-        return _stack(parts, response, classes_of_all(folds))[self._holdout_places]
+        classes = classes_of_all(folds)
+        return Prediction(_stack(parts, response, classes)[self._holdout_places], classes)
 
 
 def classes_of_all(folds: Sequence[Predictions]) -> np.ndarray | None:

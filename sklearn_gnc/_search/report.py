@@ -1,60 +1,124 @@
-"""From a search's results and answers to its table of certificates and its winner."""
+"""What a search tells its user: the fitted attributes, and the warnings."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
+from sklearn_gnc import _notices, _sklearn
 from sklearn_gnc._core.certificate import Certificate, uncertified
-from sklearn_gnc._holdout.queue import Ticket
+from sklearn_gnc._metrics.recognition import CERTIFIABLE
+from sklearn_gnc._search.checking import Checks
+from sklearn_gnc._search.evaluation import Scores
+from sklearn_gnc._search.fits import has_usual_score, is_pairwise
+from sklearn_gnc._search.preparation import Setup
+from sklearn_gnc._search.request import Request
+from sklearn_gnc._search.targets import SINGLE, metric_keys
+from sklearn_gnc._search.winner import Choice, Refit, refutation
+from sklearn_gnc.exceptions import RefutedWinnerWarning
 
 _COLUMNS = ["candidate", "metric", "params", "cv_score", "score", "low", "high", "status"]
 
 
-def metric_keys(results: dict[str, Any]) -> list[str]:
-    return [key.removeprefix("mean_test_") for key in results if key.startswith("mean_test_")]
+@dataclass(frozen=True)
+class Outcome:
+    """The results of all steps. ``certificate`` is the winner's, if it has an interval."""
+
+    request: Request
+    setup: Setup
+    scores: Scores
+    checks: Checks
+    choice: Choice | None
+    refit: Refit | None
+    certificate: Certificate | None
 
 
-def certificate_table(
-    results: dict[str, Any], names: dict[str, str], tickets: Sequence[dict[str, Ticket]]
-) -> pd.DataFrame:
+def attributes(outcome: Outcome) -> dict[str, Any]:
+    """Return every fitted attribute."""
+    request, setup, results = outcome.request, outcome.setup, outcome.scores.results
+    scorer, names = request.internals.scorer, _names(outcome)
+    found = {
+        "cv_results_": results,
+        "n_splits_": len(setup.partition.splits),
+        "multimetric_": outcome.scores.multimetric,
+        "scorer_": _sklearn.named_scorers(scorer) or scorer,
+        "certificates_": _table(results, names, outcome.checks),
+        "holdout_indices_": setup.partition.holdout,
+        "_kernel_columns": None,
+    }
+    if outcome.choice is not None:
+        key, _, best = outcome.choice
+        score = results[f"mean_test_{key}"][best]
+        plain = uncertified(score, request.confidence, names.get(key, key))
+        found |= {"best_index_": best, "best_params_": results["params"][best]}
+        found["best_certificate_"] = outcome.certificate or plain
+        if not callable(request.search.refit):
+            found["best_score_"] = score
+    if outcome.refit is not None:
+        found["best_estimator_"], found["refit_time_"] = model, _ = outcome.refit
+        if hasattr(model, "feature_names_in_"):
+            found["feature_names_in_"] = model.feature_names_in_
+        if setup.owns_holdout and is_pairwise(model):
+            found["_kernel_columns"] = setup.partition.development
+    return found
+
+
+def warn(outcome: Outcome) -> None:
+    if outcome.checks.reused:
+        _notices.warn_overlap()
+    for reason in _reasons(outcome):
+        _notices.warn(reason)
+    answers = [c.answer.certificate for found in outcome.checks.candidates for c in found.values()]
+    if any(c is not None and c.status == "uncertified" for c in [*answers, outcome.certificate]):
+        _notices.warn_failure()
+    if outcome.choice is None:
+        return
+    key, leader, winner = outcome.choice
+    score = outcome.scores.results[f"mean_test_{key}"][leader]
+    if refuted := refutation(score, outcome.checks.candidates[leader].get(key)):
+        _notices.warn(
+            f"The holdout refutes candidate {leader}: its cross-validated score is {score:.4g}, "
+            f"but its certificate is {refuted}. The winner is candidate {winner}. Trust "
+            "certificates_ over cv_results_, and look for duplicated or related rows, or steps "
+            "that were fitted outside the pipeline.",
+            RefutedWinnerWarning,
+        )
+
+
+def _reasons(outcome: Outcome) -> list[str]:
+    """Say why scores have no interval."""
+    request, setup = outcome.request, outcome.setup
+    if setup.checker is None:
+        return setup.reasons
+    if outcome.checks.withdrawn:
+        return [f"The scores are uncertified. {outcome.checks.withdrawn}"]
+    names = _names(outcome)
+    reasons = setup.reasons + [f"{names[k]}: {v}" for k, v in outcome.scores.faults.items()]
+    if unknown := [name for key, name in names.items() if key not in request.metrics]:
+        reasons.append(f"{', '.join(unknown)}: not among these: {CERTIFIABLE}.")
+    return ["Some scores are uncertified. " + " ".join(reasons)] if reasons else []
+
+
+def _names(outcome: Outcome) -> dict[str, str]:
+    search, names = outcome.request.search, outcome.request.names
+    assumed = search.scoring is None and not any(outcome.scores.posed)
+    if assumed and not has_usual_score(search.estimator, names[SINGLE]):
+        return {SINGLE: "score"}  # nothing has shown that it is accuracy or R^2
+    return names
+
+
+def _table(results: dict[str, Any], names: dict[str, str], checks: Checks) -> pd.DataFrame:
     """List a row per candidate and metric, with the caps that any certificate names."""
-    rows = []
-    for index, params in enumerate(results["params"]):
-        for key in metric_keys(results):
+    rows, keys = [], metric_keys(results)
+    for index, (params, found) in enumerate(zip(results["params"], checks.candidates, strict=True)):
+        for key in keys:
             score = float(results[f"mean_test_{key}"][index])
-            ticket = tickets[index].get(key) if tickets else None
-            found = ticket.certificate if ticket else None
-            found = found or uncertified(score, math.nan, names.get(key, key))
-            rows.append(vars(found) | {"candidate": index, "params": params, "cv_score": score})
+            plain = uncertified(score, math.nan, names.get(key, key))
+            fields = vars(found[key].answer.certificate if key in found else plain)
+            rows.append(fields | {"candidate": index, "params": params, "cv_score": score})
     table = pd.DataFrame(rows)
     limits = [name for name in ("cap", "max_weight") if table[name].notna().any()]
     return table[_COLUMNS + limits].astype(dict.fromkeys(limits, float))
-
-
-def refutation(cv_score: float, ticket: Ticket | None) -> Certificate | None:
-    """Return the certificate if the cross-validated score lies above its interval.
-
-    The pooled score must lie above it too: a mean over folds of an F1 or an uncapped loss can
-    differ from what is certified without the holdout having any part in that.
-    """
-    if ticket is None or ticket.certificate is None:
-        return None
-    pooled = ticket.question.scale.to_score(ticket.pending.forecast.score)
-    refuted = cv_score > ticket.certificate.high and pooled > ticket.certificate.high
-    return ticket.certificate if refuted else None
-
-
-def choose_winner(
-    cv_scores: np.ndarray, tickets: Sequence[Ticket | None], failed: Sequence[bool]
-) -> int:
-    """Return the first candidate with the best score that the holdout leaves standing."""
-    certified = [
-        score if (refuted := refutation(score, ticket)) is None else refuted.score
-        for score, ticket in zip(cv_scores, tickets, strict=True)
-    ]
-    return np.lexsort((-np.array(certified), np.array(failed)))[0]  # NaN sorts last

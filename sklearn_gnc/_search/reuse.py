@@ -8,13 +8,26 @@ from typing import Any
 
 import numpy as np
 
+from sklearn_gnc import _notices
+from sklearn_gnc._digests import label_digest
 from sklearn_gnc._holdout.seal import sealed
-from sklearn_gnc._ledger.records import label_digest
 from sklearn_gnc._search.preparation import Setup
+from sklearn_gnc.exceptions import HoldoutReuseWarning
 
 _FIRST_SEARCH: dict[str, str] = {}
 _HARMLESS = ("n_jobs", "verbose", "pre_dispatch", "return_train_score", "error_score")
 _SOURCES_OF_CANDIDATES = ("param_grid", "param_distributions", "n_iter", "random_state")
+
+
+def warn_of_reuse(search: Any, setup: Setup) -> None:
+    if setup.owns_holdout and opened_before(search, setup):
+        _notices.warn(
+            "A different search in this process has used the same automatic slice, and a "
+            "fresh ledger does not cover what that one revealed. Split the rows once and give "
+            "every search the same holdout=Holdout(X_holdout, y_holdout). To repeat one "
+            "search exactly, give its estimator a random_state.",
+            HoldoutReuseWarning,
+        )
 
 
 def opened_before(search: Any, setup: Setup) -> bool:
@@ -23,7 +36,8 @@ def opened_before(search: Any, setup: Setup) -> bool:
     Repeating a search asks nothing new only if it gets the same answers: its settings do not show
     an unseeded estimator, an edited function or new weights.
     """
-    features = sealed(lambda: _digest(setup.examiner.rows.hashes.tobytes())) or ""
+    assert setup.checker is not None
+    features = sealed(lambda: _digest(setup.checker._rows.hashes.tobytes())) or ""
     signature = _asked(search) + _answered(search) + features
     earlier = [_FIRST_SEARCH.setdefault(key, signature) for key in _slice_keys(setup, features)]
     return any(first != signature for first in earlier)
@@ -35,7 +49,8 @@ def _slice_keys(setup: Setup, features: str) -> list[str]:
     Sorted labels look alike in unrelated data, so there the features must match too. The second
     key catches a slice of another size: with one seed, the larger holds the smaller.
     """
-    hidden, held = setup.examiner.rows, setup.partition.holdout
+    assert setup.checker is not None and setup.labels is not None  # noqa: PT018
+    hidden, held = setup.checker._rows, setup.partition.holdout
     assert hidden.y is not None
     key = label_digest(hidden.y, _digest(held.tobytes()))
     columns = hidden.y.reshape(hidden.size, -1)
@@ -43,7 +58,7 @@ def _slice_keys(setup: Setup, features: str) -> list[str]:
         return [key + features]
     labels = setup.labels.copy()
     labels[held] = hidden.y
-    return [key, label_digest(labels, str(setup.examiner.door.ledger.header.seed))]
+    return [key, label_digest(labels, str(setup.checker._ledger.header.seed))]
 
 
 def _asked(search: Any) -> str:

@@ -12,21 +12,27 @@ from sklearn.linear_model import GammaRegressor, PoissonRegressor, TweedieRegres
 from sklearn.utils.metadata_routing import process_routing
 
 from sklearn_gnc import _sklearn
-from sklearn_gnc._holdout.hidden import read_weights
+from sklearn_gnc._holdout import Checker
 from sklearn_gnc._metrics.base import Metric
 from sklearn_gnc._metrics.dry_run import dry_run
 from sklearn_gnc._metrics.recognition import recognise, scorer_name
-from sklearn_gnc._search.folds import last_step
+from sklearn_gnc._rows import read_weights
+from sklearn_gnc._search.fits import last_step
 
 SINGLE = "score"  # the key of the only scorer in cv_results_
 
 
 @dataclass(frozen=True)
 class Target:
-    """A certifiable scorer, and the weights that it gets for all rows of ``X``."""
+    """A certifiable scorer, its weights for all rows of ``X``, and the holdout as it sees it."""
 
     metric: Metric
     weights: np.ndarray | None = None
+    checker: Checker | None = None
+
+
+def metric_keys(results: dict[str, Any]) -> list[str]:
+    return [key.removeprefix("mean_test_") for key in results if key.startswith("mean_test_")]
 
 
 def recognised(search: Any, scorer: Any) -> tuple[dict[str, Metric], dict[str, str]]:

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from sklearn.metrics._scorer import _MultimetricScorer, _Scorer
 from sklearn.model_selection._search import _search_estimator_has as estimator_has
 from sklearn.model_selection._validation import _fit_and_score
+from sklearn.model_selection._validation import _insert_error_scores as insert_error_scores
 from sklearn.model_selection._validation import (
     _warn_or_raise_about_fit_failures as report_fit_failures,
 )
@@ -20,6 +21,7 @@ from sklearn.utils.validation import _num_samples as count_rows
 __all__ = [
     "count_rows",
     "estimator_has",
+    "insert_error_scores",
     "report_fit_failures",
     "split_rows",
     "take",

@@ -5,9 +5,17 @@ from __future__ import annotations
 import inspect
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
-from sklearn_gnc._sklearn import FOLD_ARGUMENTS, report_fit_failures
+import numpy as np
+
+from sklearn_gnc._sklearn import (
+    FOLD_ARGUMENTS,
+    insert_error_scores,
+    report_fit_failures,
+    take_params,
+)
 
 Hooks = dict[str, dict[str, Any]]
 """The metadata for callbacks, by the name of the hook that gets it."""
@@ -15,12 +23,20 @@ Hooks = dict[str, dict[str, Any]]
 _BEGIN, _END = "on_fit_task_begin", "on_fit_task_end"
 
 
-def hook_metadata(routed: Any, params: dict[str, Any]) -> Hooks:
-    """Return what ``fit`` routes to callbacks. Before scikit-learn 1.10 that is the weights."""
-    if "callback" in routed:
-        return {hook: dict(metadata) for hook, metadata in routed.callback.items()}
-    weights = {} if (given := params.get("sample_weight")) is None else {"sample_weight": given}
-    return {_BEGIN: weights, _END: weights}
+class Routed(NamedTuple):
+    """The parameters of ``fit``, by who gets them."""
+
+    fit: dict[str, Any]
+    score: dict[str, Any]
+    split: dict[str, Any]
+    hooks: Hooks
+    groups: Any
+
+    def take(self, X: Any, rows: np.ndarray) -> Routed:
+        """Select rows of the per-row parameters that estimators, scorers and callbacks get."""
+        part = partial(take_params, X, indices=rows)
+        hooks = {hook: part(given) for hook, given in self.hooks.items()}
+        return Routed(part(self.fit), part(self.score), {}, hooks, None)
 
 
 class SearchInternals:
@@ -30,9 +46,23 @@ class SearchInternals:
         search._validate_params()
         self._search = search
         self.scorer, _ = search._get_scorers()
-        self.route = search._get_routed_params_for_fit
         self.select_best = search._select_best_index
         self._root: Any = None
+
+    def route(self, params: dict[str, Any]) -> Routed:
+        routed = self._search._get_routed_params_for_fit(params)
+        if "callback" in routed:
+            hooks = {hook: dict(metadata) for hook, metadata in routed.callback.items()}
+        else:  # before scikit-learn 1.10, callbacks get the weights
+            weights = {k: v for k, v in params.items() if k == "sample_weight" and v is not None}
+            hooks = {_BEGIN: weights, _END: weights}
+        split = routed.splitter.split
+        groups = split.get("groups", params.get("groups"))
+        return Routed(routed.estimator.fit, routed.scorer.score, split, hooks, groups)
+
+    def require_refit_metric(self, scores: dict[str, Any]) -> None:
+        """Check ``refit`` against the metrics, which a callable shows only by returning them."""
+        self._search._check_refit_for_multimetric(scores)
 
     @property
     def has_callbacks(self) -> bool:
@@ -42,6 +72,8 @@ class SearchInternals:
     def report_failures(self, records: list[dict]) -> None:
         """Warn if some fits failed, and raise if all did."""
         report_fit_failures(records, self._search.error_score)
+        if callable(self._search.scoring):
+            insert_error_scores(records, self._search.error_score)
 
     def format_results(self, candidates: list[dict], records: list[dict], extra: dict) -> dict:
         """Build ``cv_results_``."""
@@ -66,14 +98,15 @@ class SearchInternals:
                 estimator=search, metadata=hooks.get(_END) or None, **data
             )
 
-    def run_search(self, evaluate: Callable[..., dict]) -> None:
-        """Let the search propose its candidates."""
+    def run_search(self, evaluate: Callable[..., dict], n_splits: int) -> None:
+        """Let the search propose its candidates, for which it reads ``n_splits_``."""
+        self._search.n_splits_ = n_splits
         if "callback_ctx" in inspect.signature(self._search._run_search).parameters:
             self._search._run_search(evaluate, callback_ctx=self._root)
         else:
             self._search._run_search(evaluate)
 
-    def fold_task(self, context: Any, number: int, caller: Any, hooks: Hooks) -> dict[str, Any]:
+    def fold_task(self, context: Any, caller: Any, hooks: Hooks, number: int) -> dict[str, Any]:
         """Return the arguments that report one fold to callbacks."""
         if context is None or not self.has_callbacks:
             return {}

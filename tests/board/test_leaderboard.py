@@ -56,7 +56,7 @@ def rows_of(board, *parts):
 
 
 def level(board):
-    return board._store.door.ledger.account().log_level
+    return board._store.checker._ledger.account().log_level
 
 
 def overfitted(board, error):
@@ -284,7 +284,7 @@ def test_split_is_secret_by_default_and_ignores_row_order(tmp_path):
     assert guess_rows("a", None) == guess_rows("b", by_label)
     assert pd.read_csv(tmp_path / "b" / "sample_submission.csv").id.is_monotonic_increasing
     assert guess_rows("c", None, random_state=None) != guess_rows("d", None, random_state=None)
-    assert Leaderboard(tmp_path / "c")._store.door.ledger.header.seed > 2**64
+    assert Leaderboard(tmp_path / "c")._store.checker._ledger.header.seed > 2**64
 
 
 @pytest.mark.parametrize(
@@ -370,7 +370,7 @@ def test_copies_and_threads_share_one_ledger(tmp_path):
             pool.map(lambda n: handles[n % 4].submit("a", model(0.3, n // 2)), range(12))
         )
     assert sorted(answer.submission for answer in answers) == sorted([*range(1, 7)] * 2)
-    assert len(board._store.door.history()) == 6
+    assert len(board._store.checker.history()) == 6
 
 
 def execute(folder, script):

@@ -21,8 +21,9 @@ from sklearn_gnc._board.rules import LEAST_CONFIDENCE, Rules
 from sklearn_gnc._board.scoring import Scorer
 from sklearn_gnc._board.split import CHECK, GUESS, PRIVATE, finite_level, split_rows
 from sklearn_gnc._board.submitting import submit
-from sklearn_gnc._core.check import Account
+from sklearn_gnc._core.account import Memory, Status
 from sklearn_gnc._core.chernoff import ChernoffEvidence
+from sklearn_gnc._holdout import Checker, Context
 from tests.board.support import no_waiting_for_the_disk  # noqa: F401
 
 seeded = settings(derandomize=True, deadline=None, database=None, max_examples=60)
@@ -52,7 +53,7 @@ def test_binomial_test_without_replacement_by_exact_computation():
 
 @pytest.mark.parametrize("confidence", [0.75, 0.95, 0.999999])
 def test_ledger_opens_low_enough_for_a_count_of_one(tmp_path, confidence):
-    ledger = create(tmp_path, [0, 1, 1], confidence=confidence)._store.door.ledger
+    ledger = create(tmp_path, [0, 1, 1], confidence=confidence)._store.checker._ledger
     assert -math.log1p(-math.exp(ledger.account().log_level)) == pytest.approx(1 - confidence)
 
 
@@ -78,12 +79,13 @@ Y2, Y3, NOISE = RNG.integers(2, size=18), np.arange(18) % 3, RNG.random(18)
 def test_each_test_over_every_split_of_a_small_pool(metric, target, prediction, score):
     pool, level = np.arange(6, 18), 0.22
     rules = Rules(metric, "ladder", 0.75, None, None)
-    scorer = Scorer(rules, target.max() + 1, target, np.repeat([GUESS, CHECK, PRIVATE], 6))
+    checker, parts = Checker.start(None, 0.75, 0), np.repeat([GUESS, CHECK, PRIVATE], 6)
+    scorer = Scorer(rules, target.max() + 1, target, parts, checker)
     question, truth = scorer.pose(prediction), score(target[pool], prediction[pool])
     errors = []
     for check in map(list, itertools.combinations(pool, 6)):
-        scorer.rows[CHECK], scorer._labels[CHECK] = check, target[check]
-        evidence = scorer.weigh_check(question, prediction, np.random.default_rng(0))
+        scorer.rows[CHECK], scorer._check = check, checker.over(None, target[check])
+        evidence = scorer.measure(question, prediction)._evidence
         unit = {"f1": truth / (2 - truth), "brier": 1 - truth}.get(metric, truth)
         tests = (evidence.refutes_at_most, evidence.refutes_at_least)
         errors.append([refutes(unit, math.log(level)) for refutes in tests])
@@ -125,7 +127,7 @@ def test_a_climbing_prober_gains_little_and_is_flagged(tmp_path):
         kept, best = (trial if answer.outcome == "checked" else kept), max(best, answer.low)
     assert answer.outcome == "flagged"
     assert best < 0.5
-    assert board._store.door.ledger.account().log_level > -13
+    assert board._store.checker._ledger.account().log_level > -13
 
 
 @seeded
@@ -139,12 +141,12 @@ def test_a_climbing_prober_gains_little_and_is_flagged(tmp_path):
 def test_a_menus_chances_sum_to_at_most_one(accuracy, log_level, feedback, history, crowd):
     rng, labels = np.random.default_rng(0), np.arange(300) % 2
     rules = Rules("accuracy", feedback, 0.95, None, None)
-    question = Scorer(rules, 2, labels, split_rows(300, None, rng)).pose(
-        labels ^ (rng.random(300) > accuracy)
-    )
+    question = Scorer(
+        rules, 2, labels, split_rows(300, None, rng), Checker.start(None, 0.95, 0)
+    ).pose(labels ^ (rng.random(300) > accuracy))
     team = Team(1, "a", checks=history[0], held=history[1], corrections=history[2])
-    account = Account(log_level, notes={"board/crowd": crowd})
-    menu = Offer(question, feedback, team, account, rng).menu(account)
+    context = Context(Status(log_level), Memory(crowd=tuple(crowd)), lambda: rng)
+    menu = Offer(question, feedback, team).menu(context)
     options = list(menu.options)
     assert sum(math.exp(option.log_chance) for option in [*options, menu.failure]) <= 1 + 1e-12
     assert any(option.low == 0 and option.high == 1 for option in options)

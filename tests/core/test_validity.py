@@ -201,7 +201,7 @@ def learn_from_passes(rng):
     heads, wrong = [], False
     for j in range(coins + 1):
         # The level is public. This interval passes just if more than half of the rows are heads.
-        account = holdout._examiner.door.ledger.account()
+        account = holdout._checker._ledger.account()
         level = account.log_level + chances(account).log_guess
         low = BinomialEvidence(size / 2 + 0.5, size).lower(level)
         answer = offer(holdout, lambda X, y, j=j: X[:, j], low, 1)

@@ -33,7 +33,7 @@ def holdout(two_classes):
 
 
 def level(holdout):
-    return holdout._examiner.door.ledger.account().log_level
+    return holdout._checker._ledger.account().log_level
 
 
 def test_a_good_guess_comes_back_unchanged(holdout):

@@ -17,8 +17,8 @@ from sklearn.base import clone
 from sklearn.naive_bayes import GaussianNB
 
 from sklearn_gnc import Holdout
+from sklearn_gnc._digests import label_digest
 from sklearn_gnc._ledger import Ledger, file
-from sklearn_gnc._ledger.records import label_digest
 from sklearn_gnc.exceptions import HoldoutClosedError, LedgerError
 
 VERSION_1 = Path(__file__).parents[1] / "data" / "ledger_v1.sql"
@@ -267,7 +267,7 @@ def test_a_failed_transaction_keeps_nothing(tmp_path, name):
     before = ledger.account()
     with suppress(KeyError), ledger.transaction() as outer, ledger.transaction() as inner:
         inner.account.log_level -= 1
-        inner.account.notes["seen"] = True
+        inner.account.memory.digests["seen"] = "yes"
         inner.release(ask(open_holdout(None)), "test")
         assert ledger.account() == outer.account != before
         raise KeyError
@@ -288,7 +288,7 @@ def test_a_pickle_that_outlives_its_temporary_ledger_loads_but_answers_nothing()
     saved = pickle.dumps(open_holdout(None))
     gc.collect()
     orphan = pickle.loads(saved)
-    assert orphan._examiner.door.ledger.expired()
+    assert orphan._checker._ledger.expired()
     with pytest.raises(LedgerError, match="out of reach"):
         ask(orphan)
 

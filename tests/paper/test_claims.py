@@ -86,7 +86,9 @@ def overspent(rows, width, depth):
         children = {}
         for count in range(rows + 1) if node.queries < depth else ():
             after, evidence = copy.deepcopy(node), paper.HoeffdingEvidence(count / rows, rows)
-            if answer := paper.check_paper(after, math.log(BETA), 0.5, width, evidence, rows):
+            if answer := paper.check_paper(
+                after, math.log(BETA), paper.PaperMenu(0.5, width, rows), evidence
+            ):
                 after.count(answer)
                 children[answer] = after
         nodes += children.values()

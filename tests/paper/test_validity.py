@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from scipy.stats import binom
 
 from sklearn_gnc import GuessAndCheck
+from sklearn_gnc._core import check as core
 from sklearn_gnc._core import paper
 from sklearn_gnc._core.binomial import BinomialEvidence
 from sklearn_gnc._core.check import Account, check
@@ -18,7 +19,6 @@ from sklearn_gnc._core.chernoff import ChernoffEvidence
 from sklearn_gnc._core.fixed import fixed_menu
 from sklearn_gnc._core.forecast import Forecast
 from sklearn_gnc._core.menus import chances
-from sklearn_gnc._paper import accountings
 from sklearn_gnc.exceptions import HoldoutExhaustedError
 
 ROWS, BETA, WIDTH, TRUTH = 40, 0.2, 0.3, 0.5
@@ -44,12 +44,14 @@ def uncharged(account, guess, evidence):
 
 
 def algorithm_1(account, guess, evidence):
-    return paper.check_paper(account, math.log(BETA), guess, WIDTH, evidence, ROWS)
+    return paper.check_paper(account, math.log(BETA), paper.PaperMenu(guess, WIDTH, ROWS), evidence)
 
 
 def unshared(account, guess, evidence):
     """Algorithm 1 without the union bound: every query gets the whole level."""
-    return paper.check_paper(Account(0.0), math.log(BETA) + 1, guess, WIDTH, evidence, ROWS)
+    return paper.check_paper(
+        Account(0.0), math.log(BETA) + 1, paper.PaperMenu(guess, WIDTH, ROWS), evidence
+    )
 
 
 def barely_wrong(account):
@@ -115,7 +117,7 @@ def test_the_public_mechanism_stays_within_beta(accounting):
 
 
 def test_a_public_mechanism_that_skips_the_charge_is_caught(monkeypatch):
-    monkeypatch.setattr(accountings, "check", lambda a, *rest: check(copy.copy(a), *rest))
+    monkeypatch.setattr(core, "check", lambda a, *rest: check(copy.copy(a), *rest))
     assert wrong_runs(80) > binom.ppf(0.999, 80, BETA)
 
 

@@ -176,7 +176,7 @@ def test_the_refitted_model_gets_no_certificate_from_rows_it_was_trained_on(two_
     with pytest.warns(UncertifiedWarning, match="refitted model"):
         assert search.score(X[300:], y[300:]) == search.best_estimator_.score(X[300:], y[300:])
     assert scorer.history()["status"].tolist()[3:] == ["uncertified"]
-    assert scorer._door.ledger.account().closed
+    assert scorer._checker._ledger.account().closed
 
 
 GROUPS = np.repeat(np.arange(80), 25)
@@ -227,14 +227,14 @@ def test_other_groups_close_the_ledger(tmp_path, groups):
     assert len(certified(first)) == 1
     with pytest.warns(UncertifiedWarning):
         assert ReusableHoldoutScorer(groups=groups, ledger=path)(model, X, y) == 0.5
-    assert first._door.ledger.account().closed
+    assert first._checker._ledger.account().closed
 
 
 def test_an_open_ledgers_check_rows_stay_out_of_plain_scores(two_classes, model, tmp_path):
     path = tmp_path / "ledger.db"
     scorer = ReusableHoldoutScorer(ledger=path)
     other = ReusableHoldoutScorer(ledger=path, scoring="matthews_corrcoef")
-    guess, _ = halves(Given(*two_classes[1], None), scorer._door)
+    guess, _ = halves(Given(*two_classes[1], None), scorer._checker)
     with pytest.warns(UncertifiedWarning, match="these metrics"):
         assert other(model, *two_classes[1]) == get_scorer("matthews_corrcoef")(model, *guess[:2])
     scorer(model, *two_classes[1])

@@ -138,7 +138,7 @@ def test_a_row_function_out_of_range_is_an_error_and_free(two_classes):
     holdout = Holdout(*two_classes[2])
     with pytest.raises(ValueError, match=r"\[0, 1\]"):
         GnCSearchCV(TREE, {}, scoring=row_scorer(np.add), holdout=holdout).fit(*two_classes[0])
-    assert holdout._examiner.door.ledger.account().log_level == pytest.approx(np.log(0.05))
+    assert holdout._checker._ledger.account().log_level == pytest.approx(np.log(0.05))
 
 
 def test_another_search_on_the_same_slice_warns(two_classes):
@@ -165,13 +165,13 @@ def test_a_search_that_only_looks_the_same_warns(two_classes, change):
 def test_rows_are_told_apart_by_every_column(make_frame):
     X = np.eye(300)
     for given_rows in (X, make_frame(X), X.tolist()):
-        assert Holdout(X[:100])._examiner.rows.found_in(given_rows)
-    assert not Holdout(X[:100])._examiner.rows.found_in(make_frame(X[100:]))
+        assert Holdout(X[:100])._checker._rows.found_in(given_rows)
+    assert not Holdout(X[:100])._checker._rows.found_in(make_frame(X[100:]))
 
 
 def test_rows_with_text_and_gaps_are_recognised():
     frame = pd.DataFrame({"text": [f"row {i}" for i in range(300)], "number": [np.nan, 1, 2] * 100})
-    rows = Holdout(frame[:100])._examiner.rows
+    rows = Holdout(frame[:100])._checker._rows
     assert [rows.found_in(X) for X in (frame, frame.to_numpy(), frame[100:])] == [True, True, False]
 
 
@@ -192,7 +192,7 @@ def test_fitting_on_the_holdouts_rows_warns(two_classes, shared_rows):
 @given(st.integers(1, 5000), st.integers(20, 2000), st.integers(20, 2000), st.integers(0, 99))
 def test_repeated_rows_are_not_taken_for_the_holdouts(distinct, held, given_rows, seed):
     X = np.random.default_rng(seed).integers(distinct, size=(held + given_rows, 1))
-    assert not Holdout(X[:held])._examiner.rows.found_in(X[held:])
+    assert not Holdout(X[:held])._checker._rows.found_in(X[held:])
 
 
 @pytest.mark.parametrize("leaky", [[1], [1, 2, 3]])

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from sklearn_gnc._core.account import Memory
 from sklearn_gnc._core.forecast import Forecast
 from sklearn_gnc.guesses import Empirical, Gaussian, Guess, GuessData, Laplace, Thresholdout
 
@@ -31,9 +32,26 @@ def resolve_guess(guess: str | Guess) -> Guess:
     )
 
 
-def state_key(mechanism: Guess) -> str:
-    """Name the ledger note that holds a mechanism's memory."""
-    return "guess/" + getattr(mechanism, "__name__", type(mechanism).__name__)
+def mechanism_name(mechanism: Guess) -> str:
+    """Return the key of a mechanism's state in the memory."""
+    return getattr(mechanism, "__name__", type(mechanism).__name__)
+
+
+def remembered_guess(
+    mechanism: Guess,
+    values: np.ndarray,
+    forecast: Forecast,
+    rng: np.random.Generator,
+    memory: Memory,
+    slack: float | None = None,
+    name: str | None = None,
+) -> tuple[float, float]:
+    """Guess as :func:`make_guess` does, with the state that the memory keeps under a name."""
+    name = name or mechanism_name(mechanism)
+    state = storable(memory.guesses.get(name, {}))
+    guess = make_guess(mechanism, values, forecast, rng, state, slack)
+    memory.guesses[name] = storable(state)
+    return guess
 
 
 def make_guess(
@@ -63,7 +81,7 @@ def make_guess(
 def storable(state: dict[str, Any]) -> dict[str, Any]:
     """Copy a mechanism's memory as a ledger file would, so that all ledgers behave alike."""
     try:
-        return json.loads(json.dumps(state))
+        return json.loads(json.dumps(state)) if state else {}
     except (TypeError, ValueError) as error:
         raise ValueError(
             f"The guess mechanism's state cannot be stored ({error}). Keep only numbers, text, "
