@@ -7,7 +7,7 @@ from joblib import parallel_config
 from sklearn.linear_model import Ridge
 
 from sklearn_gnc import GnCSearchCV, Holdout
-from sklearn_gnc._search import evaluation
+from sklearn_gnc._search.fits import schedule
 
 RNG = np.random.default_rng(0)
 X = RNG.standard_normal((600, 3))
@@ -41,14 +41,14 @@ def test_a_dask_cluster_gives_the_serial_result(tmp_path):
 @pytest.mark.parametrize("callbacks", [False, True])
 @pytest.mark.filterwarnings("ignore:.*does not support callbacks")
 def test_no_task_carries_a_holdout_label(monkeypatch, shared, callbacks):
-    sent, run = [], evaluation.Evaluation._run
+    sent, run = [], schedule._run
 
     def watched(self, tasks):
         tasks = list(tasks)
         sent.extend(pickle.dumps(task[1:]) for task in tasks)
         return run(self, iter(tasks))
 
-    monkeypatch.setattr(evaluation.Evaluation, "_run", watched)
+    monkeypatch.setattr(schedule, "_run", watched)
     holdout = Holdout(X[400:], y[400:]) if shared else 0.2
     search = GnCSearchCV(Ridge(), {"alpha": [1]}, holdout=holdout)
     if callbacks:
