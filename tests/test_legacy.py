@@ -61,7 +61,7 @@ def test_a_saved_search_predicts(saved, name):
 
 
 def test_certificates_are_whole(saved):
-    assert repr(saved["slice"].best_certificate_) == "accuracy 1.000, in [0.884, 1.000] at 95%"
+    assert repr(saved["slice"].best_certificate_) == "accuracy 1.000, in [0.887, 1.000] at 95%"
     assert saved["shared"].certificates_["status"].tolist() == ["passed", "passed"]
 
 

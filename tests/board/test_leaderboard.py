@@ -19,6 +19,7 @@ from sklearn_gnc._board.rounding import step_for
 from sklearn_gnc._board.split import CHECK, GUESS, PRIVATE
 from sklearn_gnc._board.tables import Tables
 from sklearn_gnc._board.teams import token_holder
+from sklearn_gnc._holdout import Query
 from sklearn_gnc.exceptions import (
     BoardError,
     DailyLimitError,
@@ -356,7 +357,7 @@ def test_a_submission_and_its_charge_commit_together(board, tmp_path, monkeypatc
 
 
 def test_a_failure_on_the_check_rows_says_nothing(board, monkeypatch):
-    monkeypatch.setattr(board._store.scorer, "weigh_check", lambda *_: None)
+    monkeypatch.setattr(board._store.scorer, "measure", lambda q, _: Query(q.scale, None))
     assert board.submit("a", model(0.3)).status == "uncertified"
     assert describe_board(board._store)["standings"][0]["score"] is None
 
