@@ -36,7 +36,7 @@ class HiddenRows(CopiedRows):
 
     def rows(self, model: Prediction, incumbent: Prediction | None = None) -> Rows:
         """Put the labels beside a model's predictions, or beside a pair's."""
-        rows = Rows(self.y, model.values, model.classes, self.weights, self.groups, model.folds)
+        rows = Rows(self.y, *model[:2], self.weights, self.groups, *model[2:])
         return rows if incumbent is None else paired(rows, self.rows(incumbent))
 
     @cached_property

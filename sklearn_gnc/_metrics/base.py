@@ -38,6 +38,7 @@ class Rows:
     weights: Floats | None = None
     groups: np.ndarray | None = None
     folds: np.ndarray | None = None
+    by_fold: np.ndarray | None = None  # every fold model's prediction, on the holdout side
 
     def __len__(self) -> int:
         return len(self.prediction)
