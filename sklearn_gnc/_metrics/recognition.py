@@ -13,6 +13,7 @@ from sklearn_gnc._metrics import auc, bounded, classwise, losses
 from sklearn_gnc._metrics.base import Metric
 from sklearn_gnc._metrics.bounded import RowFunction
 from sklearn_gnc._metrics.scorers import CappedMean, RowMean
+from sklearn_gnc._sklearn.patches import unpatched
 
 CERTIFIABLE = (
     "accuracy, top_k_accuracy, balanced_accuracy; precision, recall, f1 and jaccard (binary, "
@@ -73,5 +74,6 @@ def _metric(function: Any, response: tuple[str, ...], options: dict[str, Any]) -
             function=function.function,
             binary=function.binary,
         )
-    # A score function need not be hashable.
-    return next((entry(options) for known, entry in _ENTRIES.items() if function is known), None)
+    function = unpatched(function)  # which need not be hashable
+    entries = (entry for known, entry in _ENTRIES.items() if function is unpatched(known))
+    return next((entry(options) for entry in entries), None)

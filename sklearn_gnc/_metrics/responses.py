@@ -25,10 +25,20 @@ def respond(estimator: Any, methods: tuple[str, ...], X: Any, rows: int) -> np.n
     """Return a fresh array with one prediction per row."""
     method = response_method(estimator, methods)
     result = getattr(estimator, method)(X)
+    if method != "predict" and isinstance(result, list) and np.ndim(result[0]) == 2:
+        result = _positive_columns(estimator, result)
     prediction = np.array(inputs.as_array(result) if method == "predict" else result)
     if prediction.shape[:1] != (rows,):
         raise ValueError(f"{method} returned shape {prediction.shape} for {rows} rows.")
     return prediction
+
+
+def _positive_columns(estimator: Any, tables: list[np.ndarray]) -> np.ndarray:
+    """Keep the last column of each label's table, as scikit-learn's scorers do."""
+    classes = getattr(estimator, "classes_", [])
+    if any(np.shape(table)[1] > 2 for table in tables) or any(np.size(c) > 2 for c in classes):
+        raise ValueError("With several outputs, this metric needs labels that are 0 or 1.")
+    return np.column_stack([np.asarray(table)[:, -1] for table in tables])
 
 
 def classes_of(estimator: Any) -> np.ndarray | None:
