@@ -8,7 +8,7 @@ from sklearn_gnc import _legacy
 if TYPE_CHECKING:
     from sklearn_gnc import analysts, baselines, bounds, exceptions, guesses
     from sklearn_gnc._board.leaderboard import Leaderboard
-    from sklearn_gnc._core.certificate import Certificate
+    from sklearn_gnc._core.certificate import Certificate, Verdict
     from sklearn_gnc._display import CertificateDisplay
     from sklearn_gnc._holdout.holdout import Holdout
     from sklearn_gnc._metrics.scorers import capped_scorer, row_scorer
@@ -29,6 +29,7 @@ __all__ = [
     "Leaderboard",
     "Plan",
     "ReusableHoldoutScorer",
+    "Verdict",
     "analysts",
     "baselines",
     "bounds",
@@ -50,6 +51,7 @@ _HOMES = {
     "Leaderboard": "_board.leaderboard",
     "Plan": "_planner",
     "ReusableHoldoutScorer": "_scorer",
+    "Verdict": "_core.certificate",
     "capped_scorer": "_metrics.scorers",
     "plan": "_planner",
     "row_scorer": "_metrics.scorers",

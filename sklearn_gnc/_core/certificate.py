@@ -1,4 +1,4 @@
-"""The one thing that a holdout ever releases."""
+"""What a holdout releases: certificates, and a search's verdict."""
 
 from __future__ import annotations
 
@@ -66,6 +66,42 @@ class Certificate:
             f"in [{self.low:{style}}, {self.high:{style}}] at {100 * self.confidence:.10g}%"
             + (f" ({'; '.join(notes)})" if notes else "")
         )
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """Which of a search's candidates are really worse than its winner, and what choosing it lost.
+
+    Both claims are about the candidates' fold models, as the rows of ``certificates_`` are. They
+    hold together with all of the holdout's intervals.
+
+    Attributes
+    ----------
+    best : int
+        The winner's index in ``cv_results_``.
+    worse : tuple of int
+        The candidates whose true score is certified to be below the winner's. The others are
+        undecided: they may be better or worse.
+    regret : float
+        The most by which any candidate that has a certificate can truly beat the winner, in the
+        metric's units.
+    metric : str
+        The metric's name.
+    confidence : float
+        The confidence shared by all of the holdout's claims.
+
+    Examples
+    --------
+    >>> verdict = Verdict(best=2, worse=(0, 1), regret=0.004, metric="accuracy", confidence=0.95)
+    >>> 0 in verdict.worse
+    True
+    """
+
+    best: int
+    worse: tuple[int, ...]
+    regret: float
+    metric: str
+    confidence: float
 
 
 def uncertified(score: float, confidence: float, metric: str) -> Certificate:

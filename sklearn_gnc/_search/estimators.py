@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from typing import Any
 
 import numpy as np
@@ -32,6 +33,21 @@ class GnCSearchCV(CertifiedSearch, GridSearchCV):
         :mod:`sklearn_gnc.guesses`.
     holdout_random_state : int, Generator or None, default=0
         Seeds the slice and the guesses' noise. A ``Holdout`` brings its own.
+    ledger : path, optional
+        A SQLite file that keeps the slice and its account, so that one guarantee covers searches
+        in any number of processes. Without it, the searches of one process on the same rows share
+        an account.
+    final : bool, optional
+        True gives the winner the holdout's last and narrowest answer, and closes it for good.
+        False gives an ordinary certificate, which leaves the most for later searches. By default,
+        the first search on a slice without a ledger gets a final answer and may still be followed
+        by others; all other searches get ordinary certificates.
+    cache : path, optional
+        A folder for finished fits. A search that is run again, or with a wider grid, repeats none
+        of them. It must be trusted like a pickle.
+    assume_independent : bool, default=False
+        Your word that the rows are independent, which switches off the search for signs that they
+        are not: for sorted rows, and for simulations that resample a data set.
 
     Attributes
     ----------
@@ -43,6 +59,10 @@ class GnCSearchCV(CertifiedSearch, GridSearchCV):
     best_certificate_ : Certificate
         For ``best_estimator_``, which is refitted on the development rows, in the ``refit``
         metric. With ``refit=False`` it is the winning candidate's.
+    verdict_ : Verdict or None
+        The candidates that are certified worse than the winner, and the most by which any can
+        beat it. None without a certified winner, or for a metric whose differences cannot be
+        certified.
     holdout_indices_ : ndarray
         The positions in ``X`` of the rows held back; empty if the search made no slice.
 
@@ -75,6 +95,10 @@ class GnCSearchCV(CertifiedSearch, GridSearchCV):
         confidence: float = DEFAULT_CONFIDENCE,
         guess: str | Guess = "gaussian",
         holdout_random_state: Any = 0,
+        ledger: str | os.PathLike[str] | None = None,
+        final: bool | None = None,
+        cache: str | os.PathLike[str] | None = None,
+        assume_independent: bool = False,
     ) -> None:
         super().__init__(
             estimator,
@@ -92,6 +116,10 @@ class GnCSearchCV(CertifiedSearch, GridSearchCV):
         self.confidence = confidence
         self.guess = guess
         self.holdout_random_state = holdout_random_state
+        self.ledger = ledger
+        self.final = final
+        self.cache = cache
+        self.assume_independent = assume_independent
 
 
 class GnCRandomizedSearchCV(CertifiedSearch, RandomizedSearchCV):
@@ -130,6 +158,10 @@ class GnCRandomizedSearchCV(CertifiedSearch, RandomizedSearchCV):
         confidence: float = DEFAULT_CONFIDENCE,
         guess: str | Guess = "gaussian",
         holdout_random_state: Any = 0,
+        ledger: str | os.PathLike[str] | None = None,
+        final: bool | None = None,
+        cache: str | os.PathLike[str] | None = None,
+        assume_independent: bool = False,
     ) -> None:
         super().__init__(
             estimator,
@@ -149,3 +181,7 @@ class GnCRandomizedSearchCV(CertifiedSearch, RandomizedSearchCV):
         self.confidence = confidence
         self.guess = guess
         self.holdout_random_state = holdout_random_state
+        self.ledger = ledger
+        self.final = final
+        self.cache = cache
+        self.assume_independent = assume_independent

@@ -94,6 +94,7 @@ def work_for(request: Request, setup: Setup) -> Work:
         verbose=search.verbose,
         n_jobs=search.n_jobs,
         pre_dispatch=search.pre_dispatch,
+        cache=search.cache,
     )
 
 
