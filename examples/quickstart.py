@@ -14,6 +14,5 @@ grid = {"svc__C": [0.5, 2, 8], "svc__gamma": [0.001, 0.01]}
 
 search = GnCSearchCV(pipeline, grid).fit(X, y)
 
-print(search.certificates_.round(3).to_string(index=False))
-print(f"\nBest: {search.best_params_}")
-print(search.best_certificate_)
+print(search.summary())
+print(f"\nbest_certificate_: {search.best_certificate_}")

@@ -8,11 +8,13 @@ from typing import Any, Self
 import numpy as np
 from sklearn.model_selection import GridSearchCV
 from sklearn.utils.metaestimators import available_if
+from sklearn.utils.validation import check_is_fitted
 
 from sklearn_gnc import _sklearn
-from sklearn_gnc._holdout.holdout import Holdout
+from sklearn_gnc._search.autolog import fit_and_record
 from sklearn_gnc._search.fitting import fit_search
-from sklearn_gnc._search.saving import remember
+from sklearn_gnc._search.saving import from_stored, to_stored
+from sklearn_gnc._summary import Summary, summarise_search
 
 
 def _on_kernel_columns(name: str) -> Any:
@@ -31,6 +33,7 @@ class CertifiedSearch:
     """A mixin that goes before a scikit-learn search class."""
 
     holdout: Any
+    certificates_: Any
     holdout_indices_: np.ndarray
     _kernel_columns: np.ndarray | None = None
 
@@ -51,8 +54,52 @@ class CertifiedSearch:
         -------
         self : object
         """
-        fit_search(self, X, y, params)
+        inherited: Any = self._inherited("fit")
+        fit_and_record(self, inherited.__func__, lambda: fit_search(self, X, y, params), X, y)
         return self
+
+    def summary(self, *, metric: str | None = None, top: int | None = 10) -> Summary:
+        """Explain the result: the winner, the verdict, the ranked candidates and the next steps.
+
+        It shows only what the search has already released, so it costs the holdout nothing.
+
+        Parameters
+        ----------
+        metric : str, optional
+            The metric of the table. By default that of ``best_certificate_``.
+        top : int or None, default=10
+            How many candidates the table lists. None lists all.
+
+        Returns
+        -------
+        summary : object
+            It prints as text, and shows as HTML in a notebook.
+
+        Examples
+        --------
+        >>> from sklearn.datasets import make_classification
+        >>> from sklearn.naive_bayes import GaussianNB
+        >>> from sklearn_gnc import GnCSearchCV
+        >>> search = GnCSearchCV(GaussianNB(), {"var_smoothing": [0.01, 1000]})
+        >>> search = search.fit(*make_classification(1000, random_state=0))
+        >>> print(search.summary())  # doctest: +ELLIPSIS
+        GnCSearchCV: 2 candidates...
+        Winner   var_smoothing=0.01
+                 accuracy 0..., in [0..., 0...] at 95%
+        ...
+        """
+        check_is_fitted(self, "certificates_")
+        return summarise_search(
+            name=type(self).__name__,
+            certificates=self.certificates_.to_dict("records"),
+            metric=metric,
+            top=top,
+            winner=getattr(self, "best_index_", None),
+            certificate=getattr(self, "best_certificate_", None),
+            refitted=hasattr(self, "best_estimator_"),
+            verdict=getattr(self, "verdict_", None),
+            report=getattr(self, "_report", {}),
+        )
 
     def score(self, X: Any, y: Any = None, **params: Any) -> float:
         """Score ``best_estimator_`` on the given rows, as scikit-learn does: uncertified."""
@@ -82,16 +129,27 @@ class CertifiedSearch:
     def _inherited(self, name: str) -> Callable[..., Any]:
         return getattr(super(), name)
 
+    @property
+    def _repr_html_(self) -> Callable[[], str]:
+        diagram = self._inherited("_repr_html_")  # absent, as this then is, if display="text"
+        return lambda: self._summary_html() + diagram()
+
+    def _repr_mimebundle_(self, **options: Any) -> dict[str, str]:
+        bundle = self._inherited("_repr_mimebundle_")(**options)
+        if "text/html" in bundle:
+            bundle["text/html"] = self._summary_html() + bundle["text/html"]
+        return bundle
+
+    def _summary_html(self) -> str:
+        return self.summary()._repr_html_() if hasattr(self, "certificates_") else ""
+
     def __copy__(self) -> Self:
         twin = object.__new__(type(self))
         vars(twin).update(vars(self))  # not through __getstate__, which leaves the Holdout out
         return twin
 
     def __getstate__(self) -> dict[str, Any]:
-        state = dict(self._inherited("__getstate__")())
-        if isinstance(self.holdout, Holdout):
-            absent = remember(self.holdout)
-            # An unfitted search may be on its way to a worker, where it needs the rows.
-            if "cv_results_" in state:
-                state["holdout"] = absent
-        return state
+        return to_stored(self._inherited("__getstate__")())
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._inherited("__setstate__")(from_stored(state))

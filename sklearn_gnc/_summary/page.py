@@ -1,0 +1,128 @@
+"""A summary's parts, and their layout as text and as HTML."""
+
+from __future__ import annotations
+
+import math
+import textwrap
+from dataclasses import dataclass
+from html import escape
+from importlib.resources import files
+from string import Template
+
+from sklearn_gnc._summary.spelling import printable
+
+Sections = dict[str, list[str]]
+"""Paragraphs under each heading. A heading without any is left out."""
+
+_WIDTH, _MARGIN = 96, 9
+_NUMBERS = {"#", "cv_score", "score"}
+
+
+@dataclass(frozen=True)
+class Row:
+    """A table's cells by column, the row's style, and the low, score and high of its bar."""
+
+    cells: dict[str, str]
+    style: str = ""
+    bar: tuple[float, float, float] | None = None
+
+
+@dataclass(frozen=True, repr=False)
+class Summary:
+    """A result in words and a table. It prints as text, and shows as HTML in a notebook."""
+
+    title: str
+    findings: Sections
+    rows: list[Row]
+    caption: str
+    notes: Sections
+
+    def __repr__(self) -> str:
+        table = _text_table(self._columns(), self.rows) + _wrap(self.caption)
+        blocks = [_wrap(self.title), _text(self.findings), table, _text(self.notes, "- ")]
+        return "\n\n".join("\n".join(block) for block in blocks if block)
+
+    def _repr_html_(self) -> str:
+        folder = files(__package__) / "templates"
+        return Template((folder / "summary.html").read_text("utf-8")).substitute(
+            style=(folder / "summary.css").read_text("utf-8"),
+            title=_safe(self.title),
+            findings=_html(self.findings),
+            table=_html_table(self._columns(), self.rows),
+            caption=_safe(self.caption),
+            notes=_html(self.notes),
+        )
+
+    def _columns(self) -> list[str]:
+        names = self.rows[0].cells if self.rows else {}
+        return [name for name in names if any(row.cells[name] for row in self.rows)]
+
+
+def _wrap(paragraph: str, margin: str = "") -> list[str]:
+    return textwrap.wrap(
+        printable(paragraph),
+        _WIDTH,
+        initial_indent=margin,
+        subsequent_indent=" " * len(margin),
+        break_long_words=False,
+        break_on_hyphens=False,
+    )
+
+
+def _text(sections: Sections, bullet: str = "") -> list[str]:
+    return [
+        line
+        for heading, paragraphs in sections.items()
+        for number, paragraph in enumerate(paragraphs)
+        for line in _wrap(
+            paragraph, ("" if number else heading).ljust(_MARGIN - len(bullet)) + bullet
+        )
+    ]
+
+
+def _text_table(columns: list[str], rows: list[Row]) -> list[str]:
+    padded = []
+    for name in columns:
+        cells = [name, *(printable(row.cells[name]) for row in rows)]
+        pad, width = str.rjust if name in _NUMBERS else str.ljust, max(map(len, cells))
+        padded.append([pad(cell, width) for cell in cells])
+    return ["  ".join(line).rstrip() for line in zip(*padded, strict=True)]
+
+
+def _safe(text: str) -> str:
+    return escape(printable(text))
+
+
+def _html(sections: Sections) -> str:
+    return "".join(
+        f"<dt>{heading}</dt><dd>{''.join(f'<p>{_safe(text)}</p>' for text in paragraphs)}</dd>"
+        for heading, paragraphs in sections.items()
+        if paragraphs
+    )
+
+
+def _html_table(columns: list[str], rows: list[Row]) -> str:
+    ends = [end for row in rows for end in row.bar or () if math.isfinite(end)]
+
+    def line(tag: str, cells: dict[str, str], bar: str) -> str:
+        return "".join(
+            f'<{tag} class="gnc-{"number" if name in _NUMBERS else name}">{_safe(cells[name])}'
+            f"</{tag}>" + (f"<{tag}>{bar}</{tag}>" if name == "interval" and ends else "")
+            for name in columns
+        )
+
+    head = line("th", {name: name for name in columns}, "")
+    body = "".join(
+        f'<tr class="gnc-{row.style}">{line("td", row.cells, _bar(row, ends))}</tr>' for row in rows
+    )
+    return f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>" if rows else ""
+
+
+def _bar(row: Row, ends: list[float]) -> str:
+    if row.bar is None or not all(map(math.isfinite, row.bar)) or min(ends) == max(ends):
+        return ""
+    low, score, high = (100 * (end - min(ends)) / (max(ends) - min(ends)) for end in row.bar)
+    return (
+        f'<div class="gnc-bar" aria-hidden="true"><i style="left:{low:.1f}%;'
+        f'width:{high - low:.1f}%"></i><b style="left:{score:.1f}%"></b></div>'
+    )
