@@ -1,4 +1,4 @@
-"""The three views of CertificateDisplay, after two searches on one holdout."""
+"""The four views of CertificateDisplay, after two searches on one holdout."""
 
 import argparse
 
@@ -23,9 +23,10 @@ holdout.certify(tree.fit(X, y), X, y)
 finer = GnCSearchCV(tree, {"min_samples_leaf": [10, 15, 30, 45]}, cv=3, holdout=holdout).fit(X, y)
 holdout.final(finer.best_estimator_)
 
-figure, axes = pyplot.subplots(1, 3, figsize=(14, 4), layout="constrained")
-CertificateDisplay.from_search(search, ax=axes[0])
-CertificateDisplay.from_search(search, param="max_depth", ax=axes[1])
-CertificateDisplay.from_holdout(holdout, ax=axes[2])
+figure, axes = pyplot.subplots(2, 2, figsize=(14, 7.5), layout="constrained")
+CertificateDisplay.from_search(search, ax=axes[0, 0])
+CertificateDisplay.from_search(search, kind="differences", ax=axes[0, 1])
+CertificateDisplay.from_search(search, param="max_depth", ax=axes[1, 0])
+CertificateDisplay.from_holdout(holdout, ax=axes[1, 1])
 figure.savefig(options.out, dpi=90)
 print(f"Wrote {options.out}")

@@ -1,9 +1,12 @@
+import copy
+
 import numpy as np
 import pytest
 from sklearn.exceptions import NotFittedError
 from sklearn.tree import DecisionTreeClassifier
 
 from sklearn_gnc import CertificateDisplay, GnCSearchCV, Holdout
+from sklearn_gnc._core.certificate import Verdict
 
 pytest.importorskip("matplotlib")
 TREE = DecisionTreeClassifier(random_state=0)
@@ -46,6 +49,62 @@ def test_against_a_parameter(search, ax, param, values):
     assert points[:, 1].max() == search.cv_results_["mean_test_f1"].max()
 
 
+@pytest.fixture
+def judged(search):
+    """The search with a known verdict: its last four candidates in rank are worse."""
+    judged, order = copy.copy(search), np.argsort(search.cv_results_[r"rank_test_$\cost$"])
+    worse = tuple(order[-4:].tolist())
+    judged.verdict_ = Verdict(int(search.best_index_), worse, 0.02, r"$\cost$", 0.95)
+    return judged
+
+
+def legend(ax):
+    return {text.get_text() for text in ax.get_legend().get_texts()}
+
+
+@pytest.mark.parametrize("param", [None, "max_depth"])
+def test_the_winner_and_the_verdict_are_drawn(judged, ax, param):
+    CertificateDisplay.from_search(judged, ax=ax, param=param)
+    assert {"winner", "worse"} <= legend(ax)
+    assert param or "undecided" in legend(ax)
+    line = next(c for c in ax.collections if c.get_label() == "winner, refitted")
+    best = judged.best_certificate_
+    assert line.get_segments()[0][:, 1 if param else 0].tolist() == [best.low, best.high]
+
+
+def test_another_metric_has_no_verdict_or_refit(judged, ax):
+    CertificateDisplay.from_search(judged, ax=ax, metric="f1")
+    assert legend(ax) & {"winner", "undecided", "worse", "winner, refitted"} == {"winner"}
+
+
+def test_differences_shade_only_what_the_verdict_rules_out(judged, ax):
+    CertificateDisplay.from_search(judged, kind="differences", ax=ax)
+    scores = np.sort(judged.cv_results_[r"mean_test_$\cost$"])[::-1]
+    np.testing.assert_allclose(drawn(ax, "worse")[:, 0], scores[-4:] - scores[0])
+    (area,) = next(c for c in ax.collections if c.get_label() == "ruled out").get_paths()
+    for gap, expected in ((-0.001, []), (0.01, [3, 4, 5, 6]), (0.021, [2, 3, 4, 5, 6])):
+        assert [place for place in range(1, 7) if area.contains_point((gap, place))] == expected
+
+
+def test_differences_without_a_verdict_claim_nothing(judged, ax):
+    judged.verdict_ = None
+    CertificateDisplay.from_search(judged, kind="differences", ax=ax, top=2)
+    assert legend(ax) == {"winner", "not compared"}
+    assert "not certified" in ax.get_xlabel()
+
+
+@pytest.mark.parametrize("layout", [None, "constrained"])
+def test_legends_are_on_the_page_and_off_the_data(judged, layout):
+    from matplotlib.figure import Figure
+
+    axes = Figure((12, 4), layout=layout).subplots(1, 2)
+    CertificateDisplay.from_search(judged, param="max_depth", ax=axes[0])
+    CertificateDisplay.from_holdout(judged.holdout, ax=axes[1]).figure_.draw_without_rendering()
+    for box in (ax.get_legend().get_window_extent() for ax in axes):
+        assert not any(box.overlaps(ax.bbox) for ax in axes)
+        assert box.x1 <= axes[0].figure.bbox.x1
+
+
 def test_history_marks_corrections(two_classes, ax):
     holdout = Holdout(*two_classes[2])
     answers = [holdout.check(lambda X, y: y, guess, 0.15) for guess in (0.5, 0.9)]
@@ -60,5 +119,9 @@ def test_bad_arguments(search, two_classes):
         CertificateDisplay.from_search(search, param="depth")
     with pytest.raises(ValueError, match="f1"):
         CertificateDisplay.from_search(search, metric="r2")
+    with pytest.raises(ValueError, match="param goes only"):
+        CertificateDisplay.from_search(search, kind="differences", param="max_depth")
+    with pytest.raises(ValueError, match="need a winner"):
+        CertificateDisplay(search.certificates_, kind="differences").plot()
     with pytest.raises(ValueError, match="no certificates"):
         CertificateDisplay.from_holdout(Holdout(*two_classes[2]))
