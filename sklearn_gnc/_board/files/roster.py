@@ -2,8 +2,12 @@
 
 from __future__ import annotations
 
+import re
 from collections import defaultdict
+from dataclasses import replace
 from typing import Any
+
+import numpy as np
 
 from sklearn_gnc._board.files.faults import Column, listing, quote, quote_all
 from sklearn_gnc._board.files.header import Expectation, fold
@@ -18,6 +22,8 @@ _HEADINGS = (
     *("full name", "student name", "student", "students", "participant", "participants"),
     *("entrant", "entrants", "username", "user", "email"),
 )
+# Comments, a spreadsheet's hint at the delimiter, and the fence around a pasted list.
+_NOT_A_TEAM = re.compile(r"# .*|sep=.?|```\w*")
 _LIMITS = Limits(max_bytes=2**24, max_unpacked_bytes=2**24, max_rows=100_000, max_cells=10**6)
 
 
@@ -32,17 +38,24 @@ def read_roster(source: Any, encoding: str | None = None) -> list[str]:
     expectation = Expectation(frozenset(map(fold, _HEADINGS)), frozenset(), list, may_be_bare=True)
     table = read_table(source, expectation, _LIMITS, encoding)
     heading = next(filter(table.has, _HEADINGS), None)
+    if heading == "email" and len(table.names) > 1:  # the page would publish the addresses
+        heading = None
     if heading and table.has_title and len(table.names) == 1:
         table.faults.append(
             f"Row {table.header_row} ({quote(table.names[0])}) may be a header below a title, or "
             "a team. Begin the roster with the row: team"
         )
     column = table.column(heading) if heading else _only_column(table)
-    names = column.cells.texts() if column else []
+    names: list[str] = []
     if column:
+        kept = np.array([not _NOT_A_TEAM.fullmatch(name) for name in column.cells.texts()], bool)
+        column = replace(column, cells=column.cells.take(kept), rows=column.rows[kept])
+        names = column.cells.texts()
         _refuse_repeats(column, names)
         table.refuse_garbled(column)
     table.refuse_if_faulty()
+    if not names:
+        raise InvalidFileError(["The roster names no team. Write one name on each line."])
     return names
 
 

@@ -17,7 +17,7 @@ _NUMBER = re.compile(
 )
 _ZERO_PADDED = re.compile(r"[+-]?0\d", re.ASCII)
 _BOOLEANS = {"true": "True", "false": "False"}
-_BITS = {"0": 0, "false": 0, "1": 1, "true": 1}
+_BITS: dict[Decimal | str | None, int] = {Decimal(0): 0, "False": 0, Decimal(1): 1, "True": 1}
 
 
 def as_number(text: str) -> Decimal | None:
@@ -32,7 +32,7 @@ def as_boolean(text: str) -> str | None:
 
 def as_bit(text: str) -> int | None:
     """Return 1 or 0 for a spelling of that number or of its Boolean."""
-    return _BITS.get(without_zero_fraction(text).lower())
+    return None if _ZERO_PADDED.match(text) else _BITS.get(_meaning(text))
 
 
 def without_zero_fraction(text: str) -> str:

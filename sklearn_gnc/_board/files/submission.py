@@ -94,6 +94,7 @@ def _read_values(table: Table, schema: Schema) -> np.ndarray | None:
     if column is None:
         return None
     if schema.k is not None:
+        table.refuse_garbled(column)  # no list of labels would catch them
         return read_ranked(column, schema.k, schema.label_traits)
     if schema.task == "label":
         return match_labels(column, schema)

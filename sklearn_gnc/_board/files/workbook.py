@@ -132,6 +132,8 @@ def _read_best_sheet(book: Any, expectation: Expectation, reader: _RowReader) ->
     complete = [title for rank, title, *_ in sheets if rank[0] == COMPLETE]
     if len(complete) > 1:
         raise InvalidFileError([f"The sheets {quote_all(complete)} all fit. Keep one of them."])
+    if expectation.may_be_bare and not complete and len(sheets) > 1:
+        raise InvalidFileError(["The workbook has several sheets, and no header. Keep one sheet."])
 
     _, _, ((header_row, names), *body), has_title = max(sheets, key=lambda sheet: sheet[0])
     _drop_midnights(body)

@@ -23,7 +23,7 @@ from sklearn_gnc._board.files import (
 from tests.board.files.test_forms import workbook
 from tests.board.files.test_refusals import CLEAN, refusal, solve, zipped
 
-ONE_HOT = b"id,b,a,c\n1,1,0,0\n2,0,0,1\n3,0,1.0,0\n"
+ONE_HOT = b"id,b,a,c\n1,1,0,0\n2,0,0,1\n3,0E+00,1.0,0\n"
 RANKED = b"Id,Label\n1,cat\n2,dog fox dog\n3,7\n"
 
 
@@ -87,6 +87,8 @@ def test_rankings():
     for cell in (b'"cat,dog"', b"['cat' 'dog']", b"cat;dog", b"0.7 0.2"):
         bad = entry.replace(b"owl CAT cat cat", cell)
         assert "Not a list of labels" in refusal(read_submission, bad, solution.schema)
+    garbled = entry.replace(b"owl", "сова".encode("cp1251"))
+    assert "unknown encoding" in refusal(read_submission, garbled, solution.schema)
     assert "Empty cells" in refusal(solve, RANKED + b"4,", "ranking", k=3)
 
 
@@ -271,6 +273,7 @@ def test_blank_rows_and_lines_within_cells_are_not_rows():
     "roster",
     [
         lambda: 'Owls\n\n"Smith, Zoë"\r\n007'.encode(),
+        lambda: '```\n# Week 3\nOwls\n"Smith, Zoë"\n007\n```'.encode(),
         lambda: 'Team\nOwls\n"Smith, Zoë"\n007'.encode("cp1252"),
         lambda: "Week 3\nName;Team name\nA;Owls\nB;Smith, Zoë\nC;007".encode("utf-16"),
         lambda: workbook([["team"], ["Owls"], ["Smith, Zoë"], ["007"]]),
@@ -289,12 +292,22 @@ def test_rosters(roster):
         (b"a\nb\nUser\nc", "Row 3 ('User') may be a header"),
         (b"team,email\n,a@b", "Empty cells"),
         (b"team\n", "no rows"),
+        (b"# none yet", "no team"),
+        (b"id,email\n1,a@b", "several columns"),
         (b"", "empty"),
         ("кошки\n".encode("cp1251"), "unknown encoding"),
     ],
 )
 def test_faulty_rosters(roster, words):
     assert words in refusal(read_roster, roster)
+
+
+def test_a_bare_roster_in_a_workbook():
+    book, stream = pytest.importorskip("openpyxl").Workbook(), io.BytesIO()
+    book.active["B2"], book.active["B3"] = "Owls", "Foxes"
+    book.save(stream)
+    assert read_roster(stream.getvalue()) == ["Owls", "Foxes"]
+    assert "several sheets" in refusal(read_roster, workbook([["Owls"], ["Foxes"]]))
 
 
 def test_rows_are_exported_as_text():
