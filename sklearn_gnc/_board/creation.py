@@ -11,10 +11,13 @@ from typing import Any
 
 import numpy as np
 
-from sklearn_gnc._board.classes import class_notes, settle_classes
+from sklearn_gnc._board import schedule
+from sklearn_gnc._board.announcement import Announcement
+from sklearn_gnc._board.cautions import class_notes, size_notes
+from sklearn_gnc._board.classes import settle_classes
 from sklearn_gnc._board.files import Solution, read_solution, sample_submission
 from sklearn_gnc._board.files.spelling import natural_order
-from sklearn_gnc._board.metrics import default_cap, find_metric, task_of
+from sklearn_gnc._board.metrics import find_metric
 from sklearn_gnc._board.rules import Rules
 from sklearn_gnc._board.scoring import Scorer
 from sklearn_gnc._board.split import CHECK, GUESS, finite_level, split_rows
@@ -28,6 +31,7 @@ def create_board(
     path: str | os.PathLike[str],
     source: Any,
     rules: Rules,
+    announcement: Announcement,
     seed: int,
     classes: Any,
     pos_label: Any,
@@ -41,21 +45,31 @@ def create_board(
     metric = find_metric(rules.metric, rules.cap)
     if (folder / DATABASE).exists():
         raise _taken(folder)
-    solution = _sorted_by_id(read_solution(source, task=task_of(metric), **reading))
-    solution = settle_classes(solution, metric, classes, pos_label)
+    solution = read_solution(source, task=metric.task, k=metric.k, above=metric.above, **reading)
+    solution = settle_classes(_sorted_by_id(solution), metric.name, classes, pos_label)
     schema, target = solution.schema, solution.target
+    metric.require_suitable(schema)
     parts = split_rows(schema.n_rows, solution.usage, np.random.default_rng([seed, 0]))
-    cap = rules.cap or default_cap(metric, target[parts == GUESS], len(schema.classes))
+    cap = rules.cap or metric.default_cap(target[parts == GUESS], len(schema.classes))
     rules = replace(rules, metric=metric.name, cap=cap)
-    # This refuses a metric that does not suit.
-    Scorer(rules, len(schema.classes), target, parts, Checker.start(None, rules.confidence, seed))
+    trial = Checker.start(None, rules.confidence, seed)
+    scorer = Scorer(rules, len(schema.classes), target, parts, trial)
+    scorer.rehearse()
+    settings = {
+        "rules": asdict(rules),
+        "announcement": asdict(announcement),
+        "summary": scorer.summary(schema),
+    }
 
-    notes = [*solution.notes, *class_notes(solution, metric, pos_label is not None)]
+    notes = [*solution.notes, *size_notes(parts)]
+    notes += class_notes(solution, metric, pos_label is not None)
+    if announcement.is_over(schedule.now()):
+        notes.append(f"The deadline, {announcement.deadline}, has passed. Move it with 'announce'.")
     try:
         folder.mkdir(parents=True, exist_ok=True)
         draft = Path(tempfile.mkdtemp(prefix=".draft-", dir=folder))
         try:
-            _write(draft / DATABASE, rules, solution, parts, seed)
+            _write(draft / DATABASE, settings, solution, parts, seed)
             if (folder / SAMPLE).exists():
                 notes.append(f"{folder / SAMPLE} was there already, and is left as it is.")
             else:
@@ -96,15 +110,19 @@ def _sorted_by_id(solution: Solution) -> Solution:
     )
 
 
-def _write(file: Path, rules: Rules, solution: Solution, parts: np.ndarray, seed: int) -> None:
-    checked = solution.target[parts == CHECK]
-    level = finite_level(rules.confidence)
-    checker = Checker.start(file, rules.confidence, seed, None, checked, log_level=level)
+def _write(
+    file: Path, settings: dict[str, Any], solution: Solution, parts: np.ndarray, seed: int
+) -> None:
+    checked, confidence = solution.target[parts == CHECK], settings["rules"]["confidence"]
+    checker = Checker.start(
+        file, confidence, seed, None, checked, log_level=finite_level(confidence)
+    )
     file.chmod(0o600)
     with checker.storage() as connection:
         tables = Tables(connection, file.parent)
         tables.create()
-        tables.put("rules", asdict(rules))
+        for name, value in settings.items():
+            tables.put(name, value)
         tables.put("schema", np.frombuffer(solution.schema.to_bytes(), np.uint8))
         tables.put("target", solution.target)
         tables.put("parts", parts)

@@ -9,15 +9,16 @@ from __future__ import annotations
 
 import itertools
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from sklearn_gnc._board.records import Team
-from sklearn_gnc._core.account import Memory, Status
+from sklearn_gnc._core.account import Memory
 from sklearn_gnc._core.check import Menu, Option
 from sklearn_gnc._core.forecast import deviations, from_angle, to_angle
-from sklearn_gnc._core.menus import Chances, chances, forecast_menu, usual_miss
+from sklearn_gnc._core.menus import Chances, forecast_menu, guess_option
 from sklearn_gnc._guessing import remembered_guess, resolve_guess
 from sklearn_gnc._holdout import Context
 from sklearn_gnc._metrics.base import Question
@@ -28,9 +29,14 @@ CORRECTIONS_TO_FLAG = 2
 _SHARED_CHECKS = 10
 # Between these numbers of submissions held back, a correction goes from unlikely to expected.
 _SHORT_SEARCH, _LONG_SEARCH = 20, 100
+# The checks to plan for, and the misses to accept among them. More misses would make the usual
+# interval little narrower, and the average one wider.
+_LEAST_PLANNED, _PLANNED_PER_TEAM, _PLANNED_MISSES = 75, 2.5, 0.6
+# A near miss's chance on the menu over its probability. Below 1, passes are cheaper.
+_NEAR_SHARE = 0.6
 # In standard deviations of the guess's error.
-_ROOM_PER_TEAM, _MOST_ROOM = 0.75, 3.0
-_FORESEEN_WINDOW, _MOST_LUCK, _NEAR_MISS = 0.75, 1.3, 5.5
+_ROOM_PER_TEAM, _MOST_ROOM, _OWN_ROOM = 0.75, 3.0, 1.3
+_FORESEEN_WINDOW, _NEAR_WINDOW, _NEAR_MISS = 0.75, 0.65, 5.5
 
 
 class _Crowd(NamedTuple):
@@ -42,12 +48,8 @@ class _Crowd(NamedTuple):
     unlucky: int = 0
 
     @classmethod
-    def of(cls, memory: Memory) -> _Crowd:
-        return cls(*memory.crowd)
-
-    @classmethod
     def add(cls, memory: Memory, **changes: int) -> None:
-        crowd = cls.of(memory)._asdict()
+        crowd = cls(*memory.crowd)._asdict()
         memory.crowd = tuple(count + changes.get(name, 0) for name, count in crowd.items())
 
 
@@ -65,51 +67,62 @@ def hold(team: Team, memory: Memory) -> None:
     _Crowd.add(memory, searching=team.held == _SHORT_SEARCH)
 
 
-class Offer:
-    """One team's guess for one submission, and the menu around it."""
+def planned_miss(checks: int, teams: int) -> float:
+    """Return the probability of a miss to size a guess for. Over all checks, these sum to 1.2.
 
-    def __init__(self, question: Question, feedback: str, team: Team) -> None:
+    The planned checks share their misses evenly, which gives the least average width.
+    """
+    planned = max(_LEAST_PLANNED, _PLANNED_PER_TEAM * teams)
+    return _PLANNED_MISSES / planned * min(planned / (checks + 1), 1.0) ** 2
+
+
+class Offer:
+    """One team's guess for one submission, and the menu around it, on a board of ``teams``."""
+
+    def __init__(self, question: Question, feedback: str, team: Team, teams: int) -> None:
         assert question.forecast is not None
         assert question.values is not None
-        self._forecast, self._values, self._team = question.forecast, question.values, team
+        self._forecast, self._values = question.forecast, question.values
+        self._team, self._teams = team, teams
         self._mechanism = resolve_guess("empirical" if feedback == "ladder" else feedback)
 
-    def _make_guess(self, context: Context) -> None:
-        team, memory = self._team, context.memory
-        guess, error = remembered_guess(
-            self._mechanism, self._values, self._forecast, context.noise(), memory, name="board"
-        )
-        self._guess = from_angle(to_angle(guess) + team.offset * self._forecast.holdout_noise)
-        self._spread = self._forecast.spread(error)
-        self._crowd = _Crowd.of(memory)
-        self._checks = self._crowd.checks + max(team.checks - _SHARED_CHECKS, 0)
-        # One team that just misses may be probing. Several point to a split that misleads all.
-        room = min(_ROOM_PER_TEAM * max(self._crowd.unlucky - 1, 0), _MOST_ROOM)
-        if team.corrections and team.held < _SHORT_SEARCH:
-            room += _MOST_LUCK  # its offset is only an estimate, and must not get it flagged
-        self._window = (deviations(math.log(usual_miss(self._checks) / 2)) + room) * self._spread
-
     def menu(self, context: Context) -> Menu:
-        """Offer the guess, then the correction that a long search leads to, then all others."""
-        self._make_guess(context)
-        log_level, window = context.status.log_level, self._window
-        corrections = max(self._crowd.corrected - 1, 0)
-        odds = chances(Status(log_level, queries=self._checks, corrections=corrections))
-        foreseen = self._chance_of_overfitting()
-        log_rest = math.log1p(-foreseen)
+        """Offer the guess, then a near miss on either side, then all other corrections."""
+        team, forecast, crowd = self._team, self._forecast, _Crowd(*context.memory.crowd)
+        guess, error = remembered_guess(
+            self._mechanism, self._values, forecast, context.noise(), context.memory, name="board"
+        )
+        self._centre = to_angle(from_angle(to_angle(guess) + team.offset * forecast.holdout_noise))
+        self._spread = spread = forecast.spread(error)
+        checks = crowd.checks + max(team.checks - _SHARED_CHECKS, 0)
+        miss = planned_miss(checks, self._teams)
+        # One team that just misses may be probing. Several point to a split that misleads all.
+        room = min(_ROOM_PER_TEAM * max(crowd.unlucky - 1, 0), _MOST_ROOM)
+        if team.corrections and team.held < _SHORT_SEARCH:
+            room += _OWN_ROOM  # its offset is only an estimate, and must not get it flagged
+        window = (deviations(math.log(miss / 2)) + room) * spread
+
+        near = _NEAR_SHARE * miss / 2 * (1 + min(crowd.unlucky, 4))
+        foreseen = self._chance_of_overfitting(crowd)
+        log_level, log_rest = context.status.log_level, math.log1p(-2 * near - foreseen)
+        far = (0.5 * max(crowd.corrected - 1, 0) + 0.02) / (checks + 1)
+        odds = Chances(min(far, 0.6), 0.002 / (checks + 1))
+        usual = forecast_menu(
+            from_angle(self._centre), window, spread, forecast, log_level + log_rest, odds
+        )
 
         def shrunk(option: Option) -> Option:
             return option._replace(log_chance=option.log_chance + log_rest)
 
-        usual = self._around(self._guess, window, log_level + log_rest, odds)
+        def near_misses() -> Iterator[Option]:
+            below = _FORESEEN_WINDOW if foreseen else _NEAR_WINDOW
+            for side, half, chance in ((-1, below, near + foreseen), (1, _NEAR_WINDOW, near)):
+                score = from_angle(self._centre + side * (window + half * spread))
+                option = guess_option(score, half * spread, forecast, log_level, math.log(chance))
+                yield option._replace(status="corrected")
+
         options = map(shrunk, usual.options)
-        first = [next(options)]
-        if foreseen:
-            half = _FORESEEN_WINDOW * self._spread
-            score = from_angle(to_angle(self._guess) - window - half)
-            below = self._around(score, half, log_level + math.log(foreseen), odds).options
-            first += [next(iter(below))._replace(log_chance=math.log(foreseen), status="corrected")]
-        return Menu(itertools.chain(first, options), shrunk(usual.failure))
+        return Menu(itertools.chain([next(options)], near_misses(), options), shrunk(usual.failure))
 
     def learn(self, answer: Option, memory: Memory) -> None:
         """Update the team's record and the crowd's from the released answer."""
@@ -119,20 +132,21 @@ class Offer:
         if answer.status == "passed":
             return
         team.corrections += 1
-        gap = to_angle(answer.score) - to_angle(self._guess)
+        gap, searching = to_angle(answer.score) - self._centre, team.held >= _SHORT_SEARCH
         if team.corrections == 1:
             team.unlucky = abs(gap) < _NEAR_MISS * self._spread
             _Crowd.add(memory, corrected=1, unlucky=team.unlucky)
-        # A team's models miss alike, but part of the gap was this one's bad luck.
-        luck = math.copysign(min(abs(gap) / 3, _MOST_LUCK * self._spread), gap)
+        # A team's models miss alike, but part of the gap was this one's bad luck: most of a
+        # small gap, unless the team has searched.
+        share, most = (1 / 3, 1.3) if searching else (0.6, 2.0)
+        luck = math.copysign(min(share * abs(gap), most * self._spread), gap)
         team.offset += (gap - luck) / self._forecast.holdout_noise
         if team.corrections >= CORRECTIONS_TO_FLAG:
             team.flagged = True
-            searching = team.held >= _SHORT_SEARCH
             _Crowd.add(memory, corrected=-1, unlucky=-team.unlucky, searching=-searching)
 
-    def _chance_of_overfitting(self) -> float:
-        """Foresee a correction, which makes it cheap.
+    def _chance_of_overfitting(self, crowd: _Crowd) -> float:
+        """Foresee a downward correction, which makes it cheap.
 
         Every pass pays for this chance. So it falls with the team's checks, and all the teams that
         search share one allowance.
@@ -140,8 +154,5 @@ class Offer:
         team = self._team
         if team.held < _SHORT_SEARCH:
             return 0.0
-        search = min(team.held / _LONG_SEARCH, 1.0) / max(self._crowd.searching, 1)
+        search = min(team.held / _LONG_SEARCH, 1.0) / max(crowd.searching, 1)
         return (search + 0.5 * team.corrections) / (team.checks + 4)
-
-    def _around(self, score: float, window: float, log_level: float, odds: Chances) -> Menu:
-        return forecast_menu(score, window, self._spread, self._forecast, log_level, odds)

@@ -1,16 +1,28 @@
-"""The metrics that a board can use, what entrants submit for each, and the cap on a loss."""
+"""The metrics that a board can use: what entrants submit for each, its test and its exact value."""
 
 from __future__ import annotations
 
+import inspect
 import math
-from dataclasses import replace
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
 
 import numpy as np
-from sklearn.metrics import get_scorer_names
+from sklearn import metrics
 
+from sklearn_gnc import _sklearn
+from sklearn_gnc._board import contest_metrics
+from sklearn_gnc._board.files import Schema
+from sklearn_gnc._holdout import sealed
 from sklearn_gnc._metrics.auc import RocAuc
-from sklearn_gnc._metrics.base import Metric
+from sklearn_gnc._metrics.base import Metric, Rows
+from sklearn_gnc._metrics.bounded import Brier, TopK
+from sklearn_gnc._metrics.classwise import MacroAverage
 from sklearn_gnc._metrics.losses import CappedLoss
+from sklearn_gnc._metrics.means import MeanMetric
 from sklearn_gnc._metrics.ratios import PooledRatio
 from sklearn_gnc._metrics.recognition import recognise
 
@@ -27,27 +39,122 @@ _KNOWN = (
     "_micro or _macro); auc, brier, log_loss, mae, mse, rmse, r2; or scikit-learn's neg_ name of "
     "a loss"
 )
+_LARGEST = 1e150  # a prediction beyond this could not be squared
 
 
-def find_metric(name: str, cap: float | None = None) -> Metric:
+@dataclass(frozen=True)
+class BoardMetric:
+    """A metric's test, its exact ``function`` of labels and predictions, and how files are read."""
+
+    certified: Metric
+    function: Callable[..., float]
+    task: str
+    higher_is_better: bool = True
+    k: int | None = None
+    above: float | None = None
+
+    @property
+    def name(self) -> str:
+        return self.certified.name
+
+    @property
+    def averages_classes(self) -> bool:
+        return isinstance(self.certified, MacroAverage)
+
+    @property
+    def capped_loss(self) -> str:
+        """Name what the cap applies to."""
+        squared = "squared" in self.name or self.name == "r2"
+        return "squared error" if squared else "loss"
+
+    def has_positive_class(self, schema: Schema) -> bool:
+        """Tell whether entrants must know which of two classes is the positive one."""
+        binary = isinstance(self.certified, PooledRatio) and self.certified.average == "binary"
+        return len(schema.classes) == 2 and (binary or self.task != "label")
+
+    def require_suitable(self, schema: Schema) -> None:
+        if isinstance(self.certified, TopK) and len(schema.classes) <= self.certified.k:
+            raise ValueError(
+                "With two classes, the top two are always right. Choose another metric."
+            )
+
+    def exact(self, rows: Rows) -> float:
+        """Compute the score without a cap, or NaN where it is undefined."""
+        prediction, options = rows.prediction, {}
+        if self.task == "number":
+            prediction = np.clip(prediction, -_LARGEST, _LARGEST)
+        elif self.task == "probability" and "labels" in inspect.signature(self.function).parameters:
+            options["labels"] = rows.classes
+        score = sealed(lambda: self.function(rows.y, prediction, **options))
+        return math.nan if score is None else self.certified.sign * float(score)
+
+    def default_cap(self, guess_labels: np.ndarray, n_classes: int) -> float | None:
+        """Choose a cap before any submission exists, so that all teams compete on one loss."""
+        metric = self.certified
+        if not isinstance(metric, CappedLoss):
+            return None
+        if metric.kind == "log":
+            # Only a probability under a hundredth of the rarest class's share reaches this cap.
+            counts = np.bincount(guess_labels, minlength=n_classes) + 1
+            return float(math.ceil(math.log(100 * counts.sum() / counts.min())))
+        with np.errstate(over="ignore", invalid="ignore"):
+            errors = np.abs(guess_labels - guess_labels.mean(axis=0))
+            cap = float((errors if metric.kind == "absolute" else errors**2).max())
+        if not 1e-100 < cap < 1e100 or np.ptp(guess_labels) == 0:
+            raise ValueError(
+                f"No cap for {self.name} can be chosen, since the true values are constant or of "
+                "an extreme size. Check the target column, or set the cap yourself."
+            )
+        step = 10.0 ** (math.floor(math.log10(cap)) - 1)
+        return float(f"{math.ceil(cap / step) * step:.2g}")
+
+
+def find_metric(name: str, cap: float | None = None) -> BoardMetric:
     """Look a metric up. A loss under its plain name stays positive, so that lower is better."""
     wanted = name.strip().lower() if isinstance(name, str) else ""
-    wanted, scorers = _SHORT_NAMES.get(wanted, wanted), get_scorer_names()
-    metric = recognise(wanted) if wanted in scorers else None
-    if f"neg_{wanted}" in scorers and (negated := recognise(f"neg_{wanted}")):
-        metric = replace(negated, name=wanted, sign=1)
-    if metric is None:
+    found = _contest_metric(wanted) or _scorer_metric(_SHORT_NAMES.get(wanted, wanted))
+    if found is None:
         raise ValueError(f"A leaderboard cannot certify the metric {name!r}. Use {_KNOWN}.")
-    if isinstance(metric, CappedLoss):
-        return replace(metric, cap=cap)
+    if isinstance(found.certified, CappedLoss):
+        return replace(found, certified=replace(found.certified, cap=cap))
     if cap is not None:
-        raise ValueError(f"cap is for unbounded losses, and {metric.name} is bounded. Drop it.")
-    # The narrower block test needs independent rows.
-    return replace(metric, finite=True) if isinstance(metric, RocAuc) else metric
+        raise ValueError(f"cap is for unbounded losses, and {found.name} is bounded. Drop it.")
+    return found
 
 
-def task_of(metric: Metric) -> str:
-    """Name what entrants submit, in the file readers' terms."""
+def _contest_metric(name: str) -> BoardMetric | None:
+    if match := re.fullmatch(r"map@([1-9][0-9]{0,8})", name):
+        mean = contest_metrics.MeanAveragePrecision(name=name)
+        return BoardMetric(mean, contest_metrics.mean_average_precision, "ranking", k=int(match[1]))
+    if name == "gini":
+        gini = contest_metrics.Gini(name=name, auc=find_metric("auc").certified)
+        return BoardMetric(gini, contest_metrics.gini, "score")
+    return None
+
+
+def _scorer_metric(name: str) -> BoardMetric | None:
+    plain_loss = f"neg_{name}" in metrics.get_scorer_names()
+    if not plain_loss and name not in metrics.get_scorer_names():
+        return None
+    scorer = metrics.get_scorer(f"neg_{name}" if plain_loss else name)
+    metric, parts = _without_replacement(recognise(scorer)), _sklearn.scorer_parts(scorer)
+    if metric is None or parts is None:
+        return None
+    metric = replace(metric, name=name, sign=1) if plain_loss else metric
+    function: Any = (
+        _brier if isinstance(metric, Brier) else partial(parts.function, **parts.options)
+    )
+    return BoardMetric(metric, function, _task(metric), not plain_loss)
+
+
+def _without_replacement(metric: Metric | None) -> Metric | None:
+    """Return a metric's test if ``docs/leaderboard-guarantee.md`` shows it valid for a board."""
+    if isinstance(metric, RocAuc):
+        return replace(metric, finite=True)
+    return metric if isinstance(metric, MeanMetric | MacroAverage) else None
+
+
+def _task(metric: Metric) -> str:
     if isinstance(metric, RocAuc):
         return "score"
     if "predict_proba" in metric.response:
@@ -55,28 +162,8 @@ def task_of(metric: Metric) -> str:
     return "number" if isinstance(metric, CappedLoss) else "label"
 
 
-def has_positive_class(metric: Metric, n_classes: int) -> bool:
-    """Tell whether entrants must know which of two classes is the positive one."""
-    binary = isinstance(metric, PooledRatio) and metric.average == "binary"
-    return n_classes == 2 and (binary or task_of(metric) != "label")
-
-
-def default_cap(metric: Metric, guess_labels: np.ndarray, n_classes: int) -> float | None:
-    """Choose a cap before any submission exists, so that all teams compete on one loss."""
-    if not isinstance(metric, CappedLoss):
-        return None
-    if metric.kind == "log":
-        # Only a probability under a hundredth of the rarest class's share reaches this cap.
-        counts = np.bincount(guess_labels, minlength=n_classes) + 1
-        return float(math.ceil(math.log(100 * counts.sum() / counts.min())))
-    with np.errstate(over="ignore", invalid="ignore"):
-        errors = np.abs(guess_labels - guess_labels.mean())
-        losses = errors if metric.kind == "absolute" else errors**2
-    cap = float(np.quantile(losses, 0.995, method="higher"))
-    if not 1e-100 < cap < 1e100 or np.ptp(guess_labels) == 0:
-        raise ValueError(
-            f"No cap for {metric.name} can be chosen, since the true values are constant or of an "
-            "extreme size. Check the target column, or set the cap yourself."
-        )
-    step = 10.0 ** (math.floor(math.log10(cap)) - 1)
-    return float(f"{math.ceil(cap / step) * step:.2g}")
+def _brier(y: np.ndarray, probabilities: np.ndarray) -> float:
+    """Do as scikit-learn does, whose oldest supported release lacks more than two classes."""
+    classes = np.arange(probabilities.shape[1])
+    errors = probabilities - (y[:, np.newaxis] == classes)
+    return float(np.square(errors).sum(axis=1).mean()) / (2 if len(classes) == 2 else 1)

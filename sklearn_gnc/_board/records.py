@@ -5,18 +5,20 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import Literal
 
-from sklearn_gnc._core.certificate import Certificate
+from sklearn_gnc._core.certificate import Certificate, Status
 
 Outcome = Literal["checked", "held", "flagged"]
 
 
 @dataclass
 class Team:
-    """A team's record. ``standing`` and ``pick`` are numbers of its submissions.
+    """A team's record. ``standing``, ``pick`` and ``best`` are numbers of its submissions.
 
     ``checks`` and ``held`` count the submissions with those outcomes, and ``offset`` shifts its
     guesses after a correction, in standard deviations of the check rows' score. ``unlucky`` says
-    that its first correction was small enough to be the split's doing.
+    that its first correction was small enough to be the split's doing. ``best`` has the
+    best score on the guess rows, ``best_score``; neither is shown, as that would leak their labels.
+    ``hints`` counts the times that the team was told of a clearly worse entry.
     """
 
     id: int
@@ -30,6 +32,11 @@ class Team:
     pick: int | None = None
     offset: float = 0.0
     unlucky: bool = False
+    best: int | None = None
+    best_score: float | None = None
+    hints: int = 0
+    baseline: bool = False
+    removed: bool = False
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -42,36 +49,65 @@ class Receipt(Certificate):
         The submission's number within its team, from 1.
     outcome : {"checked", "held", "flagged"}
         Only if it is "checked" is the certificate this submission's own. Otherwise it is the
-        team's standing: the submission did not climb the Ladder, or the team is flagged.
+        team's standing: the submission did not climb the Ladder, or the team is flagged. The
+        ``status`` is then "held" or "flagged" too.
     repeated : bool
         Whether the team had sent the same predictions before, and this is the answer to those.
+    worse_by : float or None
+        For a submission without a score of its own that is clearly worse than the team's best,
+        roughly by how much. It is a hint from the guess rows, and has no guarantee.
+    capped : bool
+        Whether the cap on each row's loss seems to hide large errors in this submission.
+    file_name, note : str
+        What the team knows the submission by.
+    team : str
+        The team's name.
+    left_today : int or None
+        The team's submissions left for this UTC day, if there is a limit.
     """
 
+    status: Status | Literal["held", "flagged"] = field(compare=False)  # type: ignore[assignment]
     submission: int = field(compare=False)
     outcome: Outcome = field(compare=False)
     repeated: bool = field(default=False, compare=False)
+    worse_by: float | None = field(default=None, compare=False)
+    capped: bool = field(default=False, compare=False)
+    file_name: str = field(default="", compare=False)
+    note: str = field(default="", compare=False)
+    team: str = field(default="", compare=False)
+    left_today: int | None = field(default=None, compare=False)
+
+    def __post_init__(self) -> None:
+        if self.outcome != "checked":  # it has passed no check, whatever the standing did
+            object.__setattr__(self, "status", self.outcome)
 
     @property
     def message(self) -> str:
         """What happened, in words for the team."""
-        name = f"Submission {self.submission}"
-        if self.outcome == "held":
-            news = (
-                f"{name} did not beat your best by more than the noise, so it was not checked. "
-                "The score is your standing's."
+        sentences = ["You sent these predictions before."] * self.repeated
+        sentences.append(f"Submission {self.submission} {self._news()}.")
+        if self.outcome == "flagged":
+            sentences.append("Your team is flagged after repeated corrections.")
+        if self.outcome != "checked":
+            sentences.append("It gets no score of its own: the one shown is your standing's.")
+        if self.capped:
+            sentences.append(
+                "The cap on each row's loss seems to hide large errors in it. The final ranking "
+                "has no cap, so look for extreme predictions."
             )
-        elif self.outcome == "flagged":
-            news = (
-                f"{name} was not checked, since your team is flagged after repeated corrections. "
-                "The score is your standing's."
-            )
-        elif self.status == "corrected":
-            news = f"{name} was checked, and its score had to be corrected."
-        elif self.status == "uncertified":
-            news = f"{name} could not be scored on the check rows."
-        else:
-            news = f"{name} was checked."
-        return f"You sent these predictions before. {news}" if self.repeated else news
+        return " ".join(sentences)
+
+    def _news(self) -> str:
+        if self.worse_by is not None:
+            amount = f"{self.worse_by:,.0f}" if 1 <= self.worse_by < 1e15 else f"{self.worse_by:g}"
+            more = "" if self.cap is None else " or more"
+            return f"is clearly worse than your best, by about {amount}{more}"
+        return {
+            "held": "did not beat your best by more than the noise",
+            "flagged": "was stored",
+            "corrected": "was scored, and its score had to be corrected",
+            "uncertified": "could not be scored on the check rows",
+        }.get(self.status, "was scored")
 
     def __repr__(self) -> str:
         note = "" if self.outcome == "checked" else f" (the team's standing; {self.outcome})"

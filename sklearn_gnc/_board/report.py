@@ -8,59 +8,96 @@ from dataclasses import asdict
 from decimal import Decimal
 from typing import Any
 
-from sklearn_gnc._board import ranking
+from sklearn_gnc._board import ranking, schedule
+from sklearn_gnc._board.files import csv_rows
 from sklearn_gnc._board.files.faults import quote
 from sklearn_gnc._board.records import Receipt
 from sklearn_gnc._board.store import Store
+from sklearn_gnc._board.teams import find_team
 
 VALID = "The file is a valid submission. Nothing was scored."
 
 
 def describe_board(store: Store) -> dict[str, Any]:
-    """Return the rules, the standings, and the final ranking or None."""
-    with store.reading() as tables:
-        standings = ranking.standings(store, tables)
+    """Return the rules, the announcement, the standings, and the final ranking or None."""
+    summary = store.summary
+    with store.surveying() as tables:
+        standings = ranking.standings(tables, summary["higher_is_better"])
         final = tables.get("final") if tables.has("final") else None
-    return asdict(store.rules) | {
-        "higher_is_better": store.scorer.higher_is_better,
-        "pos_label": store.schema.classes[-1] if store.scorer.has_positive_class else None,
-        "columns": [store.schema.id_column, *store.schema.value_columns],
-        "rows": store.schema.n_rows,
-        "standings": list(map(_without_nan, standings)),
-        "final": final,
+        announcement = tables.announcement()
+    board = asdict(store.rules) | summary | asdict(announcement)
+    board |= {
+        "open": final is None and not announcement.is_over(schedule.now()),
+        "standings": list(map(_finite, standings)),
+        "final": final and list(map(_finite, final)),
+        # Format 1 ranked by the capped score, and stored it rounded.
+        "final_exact": all("baseline" in row for row in final or ()),
     }
+    return board | {"interval_about": _interval_about(board)}
 
 
-def describe_team(store: Store, team: str) -> dict[str, Any]:
+def describe_team(store: Store, name: str) -> dict[str, Any]:
     """Return what a team may see of its own submissions."""
     with store.reading() as tables:
-        rows = ranking.history(tables, team)
-    return {"team": team, "submissions": list(map(_without_nan, rows))}
+        team = find_team(tables, name)
+        left = schedule.left_today(tables, store.rules, team, schedule.now())
+    rows = list(map(_finite, ranking.history(store, name)))
+    return {"team": team.name, "left_today": left, "submissions": rows}
 
 
 def describe_receipt(receipt: Receipt) -> dict[str, Any]:
-    fields = _without_nan(asdict(receipt))
+    fields = _finite(asdict(receipt))
     del fields["max_weight"]  # a board's rows have no weights
     return fields | {"message": receipt.message}
 
 
+def table_csv(board: dict[str, Any]) -> str:
+    """Write the final ranking, or else the standings, so that no name runs as a formula."""
+    if board["final"] is None:
+        return csv_rows(ranking.STANDING_COLUMNS, board["standings"])
+    return csv_rows(ranking.final_columns(board["final"]), board["final"])
+
+
 def metric_terms(board: dict[str, Any]) -> str:
     """State the positive class and the cap, where the board's metric has them."""
-    metric, cap, terms = board["metric"], board["cap"], []
+    terms = []
     if board["pos_label"] is not None:
         terms.append(f"The positive class is {quote(board['pos_label'])}.")
-    if cap is not None:
-        loss = "squared error" if "squared" in metric or metric == "r2" else "loss"
-        terms.append(f"Each row's {loss} is capped at {cap:,.15g}.")
+    if board["cap"] is not None and board["final_exact"]:
+        terms.append(f"In public scores, {_cap_terms(board)}. The final ranking has no cap.")
+    elif board["cap"] is not None:
+        terms.append(f"In all scores, {_cap_terms(board)}.")
     return " ".join(terms)
 
 
-def decimals(rows: Iterable[dict[str, Any]]) -> int:
-    """Return how many decimals show every score and interval of a table in full."""
-    values = [row[name] for row in rows for name in ("score", "low", "high")]
+def decimals(
+    rows: Iterable[dict[str, Any]], names: Iterable[str] = ("score", "low", "high")
+) -> int:
+    """Return how many decimals show these columns of a table in full."""
+    values = [row[name] for name in names for row in rows]
     places = [Decimal(repr(v)).normalize().as_tuple().exponent for v in values if v is not None]
     return max([0, *(-int(place) for place in places)])
 
 
-def _without_nan(row: dict[str, Any]) -> dict[str, Any]:
-    return {k: None if isinstance(v, float) and math.isnan(v) else v for k, v in row.items()}
+def score_text(score: float) -> str:
+    """Show an exact score to six digits, or to the unit if it has more."""
+    if not 1e-4 <= abs(score) < 1e15:
+        return f"{score:.6g}"
+    return f"{score:,.{max(5 - math.floor(math.log10(abs(score))), 0)}f}"
+
+
+def _cap_terms(board: dict[str, Any]) -> str:
+    return f"each row's {board['capped_loss']} is capped at {board['cap']:,.15g}"
+
+
+def _interval_about(board: dict[str, Any]) -> str:
+    text = "Each interval is for an entry's score on the check and private rows together"
+    text += "." if board["cap"] is None else f", where {_cap_terms(board)}."
+    if board["final"] and board["final_exact"]:
+        text += " A final score is exact, and for the private rows alone."
+    return text
+
+
+def _finite(row: dict[str, Any]) -> dict[str, Any]:
+    """Put None in place of what JSON cannot hold."""
+    return {k: None if isinstance(v, float) and not math.isfinite(v) else v for k, v in row.items()}

@@ -11,6 +11,7 @@ from sklearn_gnc._core.check import Option
 from sklearn_gnc._metrics.base import Scale
 
 _STEPS_PER_HALF_WIDTH = 8
+_FINER_ENDS = 5  # rounding them outwards then adds under 1% to the width, on average
 
 
 class CoarseScale(Scale):
@@ -31,14 +32,15 @@ def coarsen(certificate: Certificate) -> Certificate:
     """Round the score to the nearest step and the ends outwards, which keeps them valid."""
     if certificate.status == "uncertified":
         return replace(certificate, score=math.nan)
-    step = step_for((certificate.high - certificate.low) / 2)
     score, low, high = (
-        Decimal(repr(value)) / step
-        for value in (certificate.score, certificate.low, certificate.high)
+        Decimal(repr(value)) for value in (certificate.score, certificate.low, certificate.high)
     )
+    half_width = float(high - low) / 2
+    step, fine = step_for(half_width), step_for(half_width / _FINER_ENDS)
+    score = round(score / step) * step
     return replace(
         certificate,
-        score=float(round(score) * step),
-        low=float(math.floor(low) * step),
-        high=float(math.ceil(high) * step),
+        score=float(score),
+        low=float(min(math.floor(low / fine) * fine, score)),
+        high=float(max(math.ceil(high / fine) * fine, score)),
     )

@@ -15,13 +15,18 @@ LEAST_CONFIDENCE = 0.75
 
 @dataclass(frozen=True)
 class Rules:
-    """A board's settings. ``cap`` is the most that one row's loss can count."""
+    """A board's settings. ``cap`` is the most that one row's loss can count in public scores.
+
+    ``default_entry`` is what a team without a pick is ranked on: its "best" entry on the guess
+    rows, or its "standing" on boards that began in format 1.
+    """
 
     metric: str
     feedback: str
     confidence: float
     daily_limit: int | None
     cap: float | None
+    default_entry: str = "standing"
 
     @classmethod
     def validated(
@@ -42,7 +47,7 @@ class Rules:
         if cap is not None and not _is_positive(cap, Real):
             raise ValueError(f"cap must be a finite number above 0, or None; got {cap!r}.")
         limit, most = daily_limit and int(daily_limit), cap and float(cap)
-        return cls(metric, feedback, float(confidence), limit, most)
+        return cls(metric, feedback, float(confidence), limit, most, "best")
 
 
 def _is_positive(value: Any, kind: type[Any]) -> bool:

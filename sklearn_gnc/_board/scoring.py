@@ -4,20 +4,36 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from sklearn_gnc._board.metrics import find_metric, has_positive_class, task_of
+from sklearn_gnc._board import hints
+from sklearn_gnc._board.files import Schema
+from sklearn_gnc._board.metrics import find_metric
 from sklearn_gnc._board.rounding import CoarseScale
 from sklearn_gnc._board.rules import Rules
 from sklearn_gnc._board.split import CHECK, GUESS, IGNORED, PRIVATE
 from sklearn_gnc._holdout import Checker, Prediction, Query
 from sklearn_gnc._metrics.base import Question, Rows, Shape
-from sklearn_gnc._metrics.classwise import MacroAverage
+
+
+class Entry(NamedTuple):
+    """A prediction for every id, and what the guess rows say of it.
+
+    ``guess_score`` has no cap. ``capped`` says that the cap changes it much, and ``strays`` that
+    some predictions are wild.
+    """
+
+    prediction: np.ndarray
+    question: Question
+    guess_score: float
+    capped: bool = False
+    strays: bool = False
 
 
 class Scorer:
-    """Poses questions from the guess rows, and weighs them on the check or the private rows.
+    """Poses questions from the guess rows. The other rows' labels stay behind the checker.
 
     A prediction is what the submission reader returns: a value or a row of them for every id.
     """
@@ -25,57 +41,75 @@ class Scorer:
     def __init__(
         self, rules: Rules, n_classes: int, target: np.ndarray, parts: np.ndarray, checker: Checker
     ) -> None:
-        self._metric = find_metric(rules.metric, rules.cap)
-        self._task = task_of(self._metric)
-        self._classes = np.arange(n_classes) if n_classes else None
-        if isinstance(self._metric, MacroAverage):  # a class without rows would only add width
+        self._metric, self._cap = find_metric(rules.metric, rules.cap), rules.cap
+        self._classes = np.arange(n_classes) if n_classes and target.ndim == 1 else None
+        if self._metric.averages_classes:  # a class without rows would only add width
             self._classes = np.unique(target[parts != IGNORED])
-        self.has_positive_class = has_positive_class(self._metric, n_classes)
         self.rows = [np.flatnonzero(parts == part) for part in (GUESS, CHECK, PRIVATE)]
         self._guess_labels = target[self.rows[GUESS]]
-        self._check, self.private = (checker.over(None, target[rows]) for rows in self.rows[1:])
-        self.scale = self._pose(self._blank(), PRIVATE).scale
-        self.higher_is_better = bool(self.scale.to_score(1.0) > self.scale.to_score(0.0))
+        self._check, self._private = (checker.over(None, target[rows]) for rows in self.rows[1:])
+        self.higher_is_better = self._metric.higher_is_better
 
-    def pose(self, prediction: np.ndarray) -> Question:
-        """Fix a submission's question, from the guess rows alone."""
-        return self._pose(prediction[self.rows[GUESS]], CHECK)
+    def summary(self, schema: Schema) -> dict[str, Any]:
+        """Say what entrants must know of the metric and the solution."""
+        positive = self._metric.has_positive_class(schema) and len(schema.target_columns) == 1
+        return {
+            "higher_is_better": self.higher_is_better,
+            "pos_label": schema.classes[-1] if positive else None,
+            "capped_loss": self._metric.capped_loss,
+            "columns": [schema.id_column, *schema.value_columns],
+            "rows": schema.n_rows,
+        }
 
-    def guess_values(self, guessed: np.ndarray) -> np.ndarray:
-        """Return each guess row's part in the score, given predictions for those rows."""
-        values = self._pose(guessed, CHECK).values
-        assert values is not None
-        return values
+    def rehearse(self) -> None:
+        """Pose a valid entry's question. It raises if the metric does not suit the labels."""
+        guessed = self._guess_labels
+        if self._metric.task == "probability":
+            guessed = (guessed[:, np.newaxis] == self._classes).astype(float)
+        elif self._metric.above is not None:
+            guessed = guessed + 1
+        self.pose(guessed)
+
+    def entry(self, prediction: np.ndarray) -> Entry:
+        guessed = prediction[self.rows[GUESS]]
+        question = self.pose(guessed)
+        assert question.forecast is not None
+        score = float(question.scale.to_score(question.forecast.score))
+        if self._cap is None:
+            return Entry(prediction, question, score)
+        exact = self._metric.exact(self._guess_rows(guessed))
+        capped = hints.cap_matters(exact, score, question.scale.to_score(1.0))
+        strays = self._metric.task == "number" and hints.strays(prediction, self._guess_labels)
+        return Entry(prediction, question, score if math.isnan(exact) else exact, capped, strays)
+
+    def pose(self, guessed: np.ndarray, part: int = CHECK) -> Question:
+        """Fix a question from the predictions for the guess rows alone."""
+        shape = Shape(len(self.rows[part]))
+        question = self._metric.certified.pose(self._guess_rows(guessed), self._classes, shape)
+        return replace(question, scale=CoarseScale(**vars(question.scale)))
 
     def merit(self, score: float) -> float:
         """Map a score so that higher is better, and a missing one is worst."""
         return -math.inf if math.isnan(score) else score if self.higher_is_better else -score
 
-    def measure(self, question: Question, prediction: np.ndarray) -> Query:
-        """Put a submission's question to the check rows."""
-        return self._check.measure(question, lambda: self.read(prediction[self.rows[CHECK]]))
+    def measure(self, entry: Entry) -> Query:
+        """Put an entry's question to the check rows."""
+        checked = entry.prediction[self.rows[CHECK]]
+        return self._check.measure(entry.question, lambda: self._read(checked))
 
     def measure_private(self, guessed: np.ndarray, private: np.ndarray) -> Query:
         """Ask the private rows, given predictions for the guess rows and for them."""
-        question = replace(self._pose(guessed, PRIVATE), scale=self.scale)
-        return self.private.measure(question, lambda: self.read(private), coins=1)
+        question = self.pose(guessed, PRIVATE)
+        return self._private.measure(question, lambda: self._read(private), coins=1)
 
-    def _pose(self, guessed: np.ndarray, part: int) -> Question:
-        shape = Shape(len(self.rows[part]))
-        guess = Rows(self._guess_labels, self.read(guessed).values, self._classes)
-        question = self._metric.pose(guess, self._classes, shape)
-        return replace(question, scale=CoarseScale(**vars(question.scale)))
+    def private_score(self, private: np.ndarray) -> float:
+        """Return the exact, uncapped score on the private rows. The board must be closed."""
+        return self._private.reveal(self._metric.exact, self._read(private))
 
-    def read(self, prediction: np.ndarray) -> Prediction:
-        """Give predictions the form that metrics take."""
-        if self._task == "probability" and prediction.ndim == 1:
+    def _guess_rows(self, guessed: np.ndarray) -> Rows:
+        return Rows(self._guess_labels, self._read(guessed).values, self._classes)
+
+    def _read(self, prediction: np.ndarray) -> Prediction:
+        if self._metric.task == "probability" and prediction.ndim == 1:
             prediction = np.column_stack([1 - prediction, prediction])
         return Prediction(prediction, self._classes)
-
-    def _blank(self) -> np.ndarray:
-        """Return a valid prediction for the guess rows, to learn if the metric suits them."""
-        size = len(self.rows[GUESS])
-        if self._task == "probability":
-            assert self._classes is not None
-            return np.full((size, len(self._classes)), 1 / len(self._classes))
-        return np.zeros(size, dtype=int if self._task == "label" else float)

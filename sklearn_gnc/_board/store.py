@@ -1,4 +1,4 @@
-"""An open board: its fixed parts in memory, and transactions on the rest."""
+"""An open board: transactions on its tables, and its fixed parts, each read when first needed."""
 
 from __future__ import annotations
 
@@ -6,14 +6,18 @@ import os
 import sqlite3
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
+from functools import cached_property
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from sklearn_gnc._board.files import Schema
 from sklearn_gnc._board.rules import Rules
-from sklearn_gnc._board.scoring import Scorer
 from sklearn_gnc._board.tables import Tables
 from sklearn_gnc._holdout import Checker
 from sklearn_gnc.exceptions import BoardError, HoldoutClosedError, LedgerError
+
+if TYPE_CHECKING:
+    from sklearn_gnc._board.scoring import Scorer
 
 DATABASE = "board.db"
 SAMPLE = "sample_submission.csv"
@@ -21,7 +25,7 @@ _WAIT_SECONDS = 600
 
 
 class Store:
-    """The board in a folder, verified when it is opened. Threads and processes may share it."""
+    """The board in a folder. Threads and processes may share it."""
 
     def __init__(self, folder: str | os.PathLike[str]) -> None:
         self.folder = Path(os.path.expanduser(folder)).absolute()
@@ -32,16 +36,34 @@ class Store:
                 "folder, or make one with Leaderboard.create or 'sklearn-gnc board init'."
             )
         with self.reading() as tables:
-            tables.require_format()
+            tables.require_teams()
             self.rules = Rules(**tables.get("rules"))
-            self.schema = Schema.from_bytes(tables.get("schema").tobytes())
+        with _as_board_error():
+            self.checker = Checker.open(self._file, verify=False)
+        self.private_scores: dict[tuple[int, int], float] = {}  # by team and submission
+
+    # Take these three outside a transaction: each may need one of its own.
+
+    @cached_property
+    def schema(self) -> Schema:
+        with self.reading() as tables:
+            return Schema.from_bytes(tables.get("schema").tobytes())
+
+    @cached_property
+    def scorer(self) -> Scorer:
+        from sklearn_gnc._board.scoring import Scorer  # scikit-learn takes seconds to import
+
+        with self.reading() as tables:
             target, parts = tables.get("target"), tables.get("parts")
-        try:
-            self.checker = Checker.open(self._file)
-        except LedgerError as error:
-            raise BoardError(str(error)) from error
-        self.scorer = Scorer(self.rules, len(self.schema.classes), target, parts, self.checker)
-        self._verify()
+        return Scorer(self.rules, len(self.schema.classes), target, parts, self.checker)
+
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        """What entrants are told of the metric and the solution. Format 1 does not store it."""
+        with self.reading() as tables:
+            if tables.has("summary"):
+                return tables.get("summary")
+        return self.scorer.summary(self.schema)
 
     @contextmanager
     def reading(self) -> Iterator[Tables]:
@@ -51,7 +73,9 @@ class Store:
         try:
             with closing(sqlite3.connect(uri, uri=True, timeout=_WAIT_SECONDS)) as connection:
                 connection.execute("BEGIN")
-                yield Tables(connection, self.folder)
+                tables = Tables(connection, self.folder)
+                tables.require_format()
+                yield tables
         except (sqlite3.Error, UnicodeDecodeError) as error:
             raise BoardError(
                 f"The board {self.folder} is damaged or unreadable ({error}), and was left "
@@ -60,35 +84,39 @@ class Store:
             ) from error
 
     @contextmanager
-    def writing(self) -> Iterator[Tables]:
-        """Hold the ledger, so that the board's tables and its charges commit together."""
-        try:
-            with self.checker.storage() as connection:
-                tables = Tables(connection, self.folder)
-                tables.require_format()
-                yield tables
-        except LedgerError as error:
-            raise BoardError(str(error)) from error
-
-    def _verify(self) -> None:
-        """Read every record, and compare the checks on the board with those in the ledger."""
+    def surveying(self) -> Iterator[Tables]:
+        """Read for a table of all teams, whose checks must be those that the ledger counts."""
         # Another process may submit meanwhile, so the ledger is read on both sides.
-        before = self.checker.status()
-        with self.reading() as tables:
-            teams = tables.teams()
-            complete = all(len(tables.submissions(team)) == team.submissions for team in teams)
-            final = tables.has("final") and tables.get("final") is not None
-        after = self.checker.status()
+        with _as_board_error():
+            before = self.checker.status()
+            with self.reading() as tables:
+                checks, final = sum(team.checks for team in tables.teams()), tables.has("final")
+                yield tables
+            after = self.checker.status()
         if not (
-            complete
-            and before.queries <= sum(team.checks for team in teams) <= after.queries
-            and before.closed <= final <= after.closed
+            before.queries <= checks <= after.queries and before.closed <= final <= after.closed
         ):
             raise tables.damaged("records are missing")
 
+    @contextmanager
+    def writing(self) -> Iterator[Tables]:
+        """Hold the ledger, so that the board's tables and its charges commit together."""
+        with _as_board_error(), self.checker.storage() as connection:
+            tables = Tables(connection, self.folder)
+            tables.migrate()
+            yield tables
 
-def require_running(store: Store) -> None:
-    if store.checker.status().closed:
-        raise HoldoutClosedError(
-            "This leaderboard has been finalized, and takes no more teams, submissions or picks."
-        )
+    def require_running(self) -> None:
+        if self.checker.status().closed:
+            raise HoldoutClosedError(
+                "This leaderboard has been finalized, so its teams, submissions and picks can no "
+                "longer change."
+            )
+
+
+@contextmanager
+def _as_board_error() -> Iterator[None]:
+    try:
+        yield
+    except LedgerError as error:
+        raise BoardError(str(error)) from error

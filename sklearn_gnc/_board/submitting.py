@@ -5,87 +5,140 @@ from __future__ import annotations
 import hashlib
 import math
 from dataclasses import replace
-from time import time
 
 import numpy as np
 
+from sklearn_gnc._board import hints, schedule
 from sklearn_gnc._board.feedback import Offer, climbs, hold
+from sklearn_gnc._board.names import entry_file_name, entry_note
 from sklearn_gnc._board.records import Receipt, Team
+from sklearn_gnc._board.schedule import seconds_to_new_day
+from sklearn_gnc._board.scoring import Entry
 from sklearn_gnc._board.split import GUESS, PRIVATE
-from sklearn_gnc._board.store import Store, require_running
+from sklearn_gnc._board.store import Store
 from sklearn_gnc._board.tables import Tables
-from sklearn_gnc._board.teams import find_team
-from sklearn_gnc._metrics.base import Question
+from sklearn_gnc._board.teams import find_entrant, register
 from sklearn_gnc.exceptions import DailyLimitError
 
-_DAY = 86_400
+__all__ = ["add_baseline", "seconds_to_new_day", "submit"]
+
+_HINT_COINS = 1000
 
 
-def submit(store: Store, name: str, prediction: np.ndarray) -> Receipt:
+def submit(
+    store: Store, name: str, prediction: np.ndarray, *, file_name: object = "", note: str = ""
+) -> Receipt:
     """Answer predictions that the submission reader has accepted."""
-    prediction = _canonical(prediction, len(store.schema.classes))
-    # Ignored rows count too, or a repeat would give away which rows they are.
-    digest = hashlib.sha256(prediction.data).hexdigest()
-    question = store.scorer.pose(prediction)
+    arrived, labels = schedule.now(), (entry_file_name(file_name), entry_note(note))
+    entry, digest = _prepare(store, prediction)
+    summary = store.summary
     with store.writing() as tables:
-        require_running(store)
-        team, now = find_team(tables, name), time()
+        store.require_running()
+        schedule.require_in_time(tables, arrived)
+        team, now = find_entrant(tables, name), schedule.now()
+        left = schedule.left_today(tables, store.rules, team, now)
         if earlier := tables.earlier_answer(team, digest):
-            return replace(earlier, repeated=True)
-        _enforce_daily_limit(tables, team, store.rules.daily_limit, now)
-        team.submissions += 1
-        receipt = _answer(store, tables, team, question, prediction)
-        rows = store.scorer.rows
-        tables.add_submission(team, digest, now, receipt)
-        tables.add_predictions(team, prediction[rows[GUESS]], prediction[rows[PRIVATE]])
-        tables.save_team(team)
-    return receipt
+            return replace(earlier, repeated=True, team=team.name, left_today=left)
+        if left == 0:
+            raise DailyLimitError(
+                f"Team {team.name!r} has reached the daily limit of {store.rules.daily_limit}. "
+                "Nothing was scored; submit again after 00:00 UTC."
+            )
+        if not tables.has("summary"):
+            tables.put("summary", summary)
+        receipt = _enter(store, tables, team, entry, digest, now, *labels)
+    return replace(receipt, team=team.name, left_today=left and left - 1)
 
 
-def seconds_to_new_day() -> int:
-    """Return the wait until daily limits start afresh, at midnight UTC."""
-    return math.ceil(_DAY - time() % _DAY)
+def add_baseline(store: Store, name: str, prediction: np.ndarray, file_name: object) -> Receipt:
+    """Score the host's predictions like a new team's first, for a row without a rank."""
+    entry, digest = _prepare(store, prediction)
+    with store.writing() as tables:
+        store.require_running()
+        team, _ = register(tables, name)
+        team.baseline = True
+        labels = entry_file_name(file_name), ""
+        receipt = _enter(store, tables, team, entry, digest, schedule.now(), *labels)
+    return replace(receipt, team=team.name)
 
 
-def _canonical(prediction: np.ndarray, n_classes: int) -> np.ndarray:
+def _prepare(store: Store, prediction: np.ndarray) -> tuple[Entry, str]:
     """Give equal predictions equal bytes, and few of them."""
+    kind = "u1" if len(store.schema.classes) <= 256 else "<u4"
     if prediction.dtype.kind == "f":
-        return np.ascontiguousarray(prediction + 0.0, "<f8")
-    return np.ascontiguousarray(prediction, "u1" if n_classes <= 256 else "<u4")
+        prediction, kind = prediction + 0.0, "<f8"
+    elif store.schema.task == "ranking":
+        kind = "<i8"
+    prediction = np.ascontiguousarray(prediction, kind)
+    # Ignored rows count too, or a repeat would give away which rows they are.
+    return store.scorer.entry(prediction), hashlib.sha256(prediction.data).hexdigest()
 
 
-def _enforce_daily_limit(tables: Tables, team: Team, limit: int | None, now: float) -> None:
-    if limit is not None and tables.submissions_since(team, now - now % _DAY) >= limit:
-        raise DailyLimitError(
-            f"Team {team.name!r} has reached the daily limit of {limit}. Nothing was scored; "
-            "submit again after 00:00 UTC."
-        )
-
-
-def _answer(
+def _enter(
     store: Store,
     tables: Tables,
     team: Team,
-    question: Question,
-    prediction: np.ndarray,
+    entry: Entry,
+    digest: str,
+    time: float,
+    file_name: str,
+    note: str,
 ) -> Receipt:
-    scorer, checker, ladder = store.scorer, store.checker, store.rules.feedback == "ladder"
+    scorer = store.scorer
+    team.submissions += 1
+    receipt = replace(_answer(store, tables, team, entry), file_name=file_name, note=note)
+    # Of equal entries, the later is likelier to be the one that its team means.
+    if store.rules.default_entry == "best" and (
+        team.best_score is None or scorer.merit(entry.guess_score) >= scorer.merit(team.best_score)
+    ):
+        team.best, team.best_score = team.submissions, entry.guess_score
+    tables.add_submission(team, digest, time, receipt)
+    tables.add_predictions(team, *(entry.prediction[scorer.rows[p]] for p in (GUESS, PRIVATE)))
+    tables.save_team(team)
+    return receipt
+
+
+def _answer(store: Store, tables: Tables, team: Team, entry: Entry) -> Receipt:
+    scorer, ladder, question = store.scorer, store.rules.feedback == "ladder", entry.question
     standing = None
     if team.standing is not None:
         _, standing = tables.submission(team, team.standing)
-        if team.flagged:
-            return replace(standing, submission=team.submissions, outcome="flagged")
-        if ladder:
-            best = scorer.guess_values(tables.predictions(team, team.standing))
-            assert question.values is not None
-            if not climbs(question.values, best):
-                checker.remember(lambda memory: hold(team, memory))
-                return replace(standing, submission=team.submissions, outcome="held")
+        if team.flagged or (ladder and not _climbs(store, tables, team, entry)):
+            return _unscored(store, tables, team, entry, standing)
 
-    offer, query = Offer(question, store.rules.feedback, team), scorer.measure(question, prediction)
+    offer = Offer(question, store.rules.feedback, team, tables.count_teams())
     label = f"team {team.id}, submission {team.submissions}"
-    certificate = checker.ask(query, offer, "leaderboard", label).certificate
+    certificate = store.checker.ask(scorer.measure(entry), offer, "leaderboard", label).certificate
     to_beat = -math.inf if ladder or standing is None else scorer.merit(standing.score)
     if standing is None or scorer.merit(certificate.score) > to_beat:
         team.standing = team.submissions
-    return Receipt(**vars(certificate), submission=team.submissions, outcome="checked")
+    capped = entry.strays or entry.capped
+    return Receipt(
+        **vars(certificate), submission=team.submissions, outcome="checked", capped=capped
+    )
+
+
+def _climbs(store: Store, tables: Tables, team: Team, entry: Entry) -> bool:
+    assert team.standing is not None
+    standing = store.scorer.pose(tables.predictions(team, team.standing))
+    assert entry.question.values is not None and standing.values is not None  # noqa: PT018
+    return climbs(entry.question.values, standing.values)
+
+
+def _unscored(store: Store, tables: Tables, team: Team, entry: Entry, standing: Receipt) -> Receipt:
+    """Repeat the team's standing, with hints from the guess rows."""
+    if not team.flagged:
+        store.checker.remember(lambda memory: hold(team, memory))
+    best = store.scorer.pose(tables.predictions(team, team.best or standing.submission))
+    secret = store.checker.coins(_HINT_COINS).integers(2**63, size=2)
+    noise = np.random.default_rng([*secret, team.id, team.submissions])
+    worse_by = hints.worse_by(entry.question, best, team.hints, noise)
+    team.hints += worse_by is not None
+    # Whether the cap matters on the guess rows is not told: it would be a free bit for each entry.
+    return replace(
+        standing,
+        submission=team.submissions,
+        outcome="flagged" if team.flagged else "held",
+        worse_by=worse_by,
+        capped=entry.strays,
+    )

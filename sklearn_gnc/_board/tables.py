@@ -1,6 +1,6 @@
 """The board's tables in the ledger's SQLite file. ``docs/leaderboard.md`` describes the format.
 
-Every stored value carries a checksum, so damage is refused and never scored.
+Every stored value carries a checksum, so damage is refused when it is read, and never scored.
 """
 
 from __future__ import annotations
@@ -13,10 +13,11 @@ from typing import Any
 
 import numpy as np
 
+from sklearn_gnc._board.announcement import Announcement
 from sklearn_gnc._board.records import Receipt, Team
 from sklearn_gnc.exceptions import BoardError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _SCHEMA = (
     "CREATE TABLE board (name TEXT PRIMARY KEY, value NOT NULL)",
     "CREATE TABLE teams (id INTEGER PRIMARY KEY, key TEXT NOT NULL UNIQUE, "
@@ -40,7 +41,7 @@ class Tables:
             self._run(statement)
         self._run("INSERT INTO board VALUES ('format', ?)", (FORMAT_VERSION,))
 
-    def require_format(self) -> None:
+    def require_format(self) -> int:
         version = self._setting("format")
         if not isinstance(version, int) or version < 1:
             raise self.damaged("its format version is unreadable")
@@ -49,6 +50,24 @@ class Tables:
                 f"The board {self._path} has the newer format version {version}, and was left "
                 f"untouched; this release reads up to {FORMAT_VERSION}. Upgrade sklearn-gnc."
             )
+        return version
+
+    def migrate(self) -> None:
+        """Bring a board up to date, within the transaction that first writes to it.
+
+        Format 2 adds entries and fields whose defaults are format 1's rules, so old records stay
+        as they are. The new number keeps an older release from misreading the new ones.
+        """
+        if self.require_format() < FORMAT_VERSION:
+            self._run("UPDATE board SET value = ? WHERE name = 'format'", (FORMAT_VERSION,))
+            self.put("announcement", {})
+
+    def require_teams(self) -> None:
+        """Notice missing teams from the indexes alone. A removed team keeps its row."""
+        (count,) = self._run("SELECT count(*) FROM teams").fetchone()
+        (entered,) = self._run("SELECT max(team) FROM submissions").fetchone()
+        if not count == self.count_teams() >= (entered or 0):
+            raise self.damaged("a team is missing")
 
     def damaged(self, cause: object) -> BoardError:
         return BoardError(
@@ -57,9 +76,9 @@ class Tables:
         )
 
     def put(self, name: str, value: Any) -> None:
-        """Store an array, or anything that JSON can hold, for good."""
+        """Store an array, or anything that JSON can hold."""
         packed = _pack_array(value) if isinstance(value, np.ndarray) else _pack_json(value)
-        self._run("INSERT INTO board VALUES (?, ?)", (name, packed))
+        self._run("INSERT OR REPLACE INTO board VALUES (?, ?)", (name, packed))
 
     def has(self, name: str) -> bool:
         return self._run("SELECT 1 FROM board WHERE name = ?", (name,)).fetchone() is not None
@@ -68,11 +87,18 @@ class Tables:
         packed = self._setting(name)
         return self._array(packed) if isinstance(packed, bytes) else self._json(packed)
 
-    def add_team(self, name: str, key: str, token_hash: str) -> None:
-        (last,) = self._run("SELECT max(id) FROM teams").fetchone()
-        team = Team((last or 0) + 1, name)
+    def announcement(self) -> Announcement:
+        return Announcement(**self.get("announcement") if self.require_format() > 1 else {})
+
+    def count_teams(self) -> int:
+        """Count the teams that were ever added."""
+        return self._run("SELECT max(id) FROM teams").fetchone()[0] or 0
+
+    def add_team(self, name: str, key: str, token_hash: str) -> Team:
+        team = Team(self.count_teams() + 1, name)
         record = _pack_json(vars(team))
         self._run("INSERT INTO teams VALUES (?, ?, ?, ?)", (team.id, key, token_hash, record))
+        return team
 
     def save_team(self, team: Team) -> None:
         self._run("UPDATE teams SET record = ? WHERE id = ?", (_pack_json(vars(team)), team.id))
@@ -80,7 +106,14 @@ class Tables:
     def set_token(self, team: Team, token_hash: str) -> None:
         self._run("UPDATE teams SET token_hash = ? WHERE id = ?", (token_hash, team.id))
 
+    def set_key(self, team: Team, key: str) -> None:
+        self._run("UPDATE teams SET key = ? WHERE id = ?", (key, team.id))
+
+    def token_hashes(self) -> dict[int, str]:
+        return dict(self._run("SELECT id, token_hash FROM teams").fetchall())
+
     def teams(self) -> list[Team]:
+        """Return every team, the removed ones and the baselines too."""
         return self._teams("ORDER BY id")
 
     def team_by_key(self, key: str) -> Team | None:
@@ -95,7 +128,10 @@ class Tables:
 
     def submissions(self, team: Team) -> list[tuple[float, Receipt]]:
         """Return the time and the answer of each of a team's submissions."""
-        return self._submissions(team, "ORDER BY number")
+        found = self._submissions(team, "ORDER BY number")
+        if len(found) != team.submissions:
+            raise self.damaged("a submission is missing")
+        return found
 
     def submission(self, team: Team, number: int) -> tuple[float, Receipt]:
         found = self._submissions(team, "AND number = ?", number)

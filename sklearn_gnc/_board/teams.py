@@ -1,45 +1,94 @@
-"""Teams: their names, their tokens and their picks."""
+"""Teams: adding, renaming and removing them, their tokens and their picks."""
 
 from __future__ import annotations
 
 import hashlib
+import hmac
 import secrets
-import unicodedata
+from collections.abc import Iterable
 from numbers import Integral
 
+from sklearn_gnc._board import schedule
+from sklearn_gnc._board.names import team_key, team_name
 from sklearn_gnc._board.records import Team
-from sklearn_gnc._board.store import Store, require_running
+from sklearn_gnc._board.store import Store
 from sklearn_gnc._board.tables import Tables
 from sklearn_gnc.exceptions import TeamError
 
-MAX_NAME_LENGTH = 100
-_UNPRINTABLE = {"Cc", "Cf", "Cs", "Zl", "Zp"}
-_JOINERS = "\u200c\u200d"  # invisible, but needed by some scripts and by emoji
+_FAULTS_SHOWN = 10
 
 
 def add_team(store: Store, name: str, new_token: bool = False) -> str:
     """Register a team, or replace its token, and return the token. Only its hash is kept."""
-    name, token = _validated(name), f"gnc_{secrets.token_hex(20)}"
+    if not new_token:
+        return add_teams(store, [name])[0]["token"]
+    token = _new_token()
     with store.writing() as tables:
-        if new_token:
-            tables.set_token(find_team(tables, name), _hash(token))
-            return token
-        require_running(store)
-        if taken := tables.team_by_key(_key(name)):
-            raise TeamError(
-                f"There is already a team named {taken.name!r}. Choose another name, or ask for a "
-                "new token if that team has lost its own."
-            )
-        tables.add_team(name, _key(name), _hash(token))
+        tables.set_token(find_entrant(tables, name), _hash(token))
     return token
 
 
+def add_teams(store: Store, names: Iterable[str]) -> list[dict[str, str]]:
+    """Register all of these teams or none, and return each one's name and token."""
+    added, faults = [], []
+    with store.writing() as tables:
+        store.require_running()
+        for name in names:
+            try:
+                team, token = register(tables, name)
+                added.append({"team": team.name, "token": token})
+            except TeamError as error:
+                faults.append(str(error))
+        if faults:
+            hidden = len(faults) - _FAULTS_SHOWN
+            more = [f"{hidden:,} more names are refused."] * (hidden > 0)
+            outcome = ["No team was added."] * (len(added) + len(faults) > 1)
+            raise TeamError("\n".join([*faults[:_FAULTS_SHOWN], *more, *outcome]))
+    return added
+
+
+def register(tables: Tables, name: str) -> tuple[Team, str]:
+    name, token = team_name(name), _new_token()
+    _require_free(tables, name)
+    return tables.add_team(name, team_key(name), _hash(token)), token
+
+
+def rename_team(store: Store, name: str, new_name: str) -> None:
+    """Give a team another name. It keeps its token and its record."""
+    with store.writing() as tables:
+        store.require_running()
+        team = find_team(tables, name)
+        team.name = team_name(new_name)
+        _require_free(tables, team.name, team)
+        tables.set_key(team, team_key(team.name))
+        tables.save_team(team)
+
+
+def remove_team(store: Store, name: str) -> None:
+    """Take a team off the board, and free its name. What its answers cost stays charged."""
+    with store.writing() as tables:
+        store.require_running()
+        team = find_team(tables, name)
+        team.removed = True
+        tables.set_key(team, f"\n{team.id}")  # no name has such a key
+        tables.set_token(team, _hash(_new_token()))
+        tables.save_team(team)
+
+
 def find_team(tables: Tables, name: str) -> Team:
-    team = tables.team_by_key(_key(_validated(name)))
+    team = tables.team_by_key(team_key(team_name(name)))
     if team is None:
         # What was passed may be a token, which must not end up in a log.
         shown = "given" if name.startswith("gnc_") else repr(name)
         raise TeamError(f"No team has the name {shown}. Check its spelling, or add the team.")
+    return team
+
+
+def find_entrant(tables: Tables, name: str) -> Team:
+    """Find a team that is not a baseline."""
+    team = find_team(tables, name)
+    if team.baseline:
+        raise TeamError(f"{team.name!r} is a baseline. To change it, remove it and add it again.")
     return team
 
 
@@ -50,11 +99,30 @@ def token_holder(store: Store, token: str) -> str | None:
     return None if team is None else team.name
 
 
+def token_hashes(store: Store) -> list[tuple[str, str]]:
+    """Return the name and the token's SHA-256 hash of each team that may submit."""
+    with store.reading() as tables:
+        hashes, teams = tables.token_hashes(), tables.teams()
+    return [(team.name, hashes[team.id]) for team in teams if not (team.removed or team.baseline)]
+
+
+def signer(store: Store, message: bytes, signature: str) -> str | None:
+    """Return the team whose token's hash, as the key of an HMAC, gives this signature."""
+    given = signature.encode(errors="replace")
+    for name, key in token_hashes(store):
+        if hmac.compare_digest(
+            hmac.new(key.encode(), message, "sha256").hexdigest().encode(), given
+        ):
+            return name
+    return None
+
+
 def pick(store: Store, name: str, submission: int | None) -> None:
-    """Set the submission that a team is finally ranked on. None stands for its standing."""
+    """Set the submission that a team is finally ranked on. None leaves it to the board's rule."""
     with store.writing() as tables:
-        require_running(store)
-        team = find_team(tables, name)
+        store.require_running()
+        schedule.require_in_time(tables, schedule.now())
+        team = find_entrant(tables, name)
         if submission is not None and (
             not isinstance(submission, Integral) or not 1 <= int(submission) <= team.submissions
         ):
@@ -64,21 +132,17 @@ def pick(store: Store, name: str, submission: int | None) -> None:
         tables.save_team(team)
 
 
-def _validated(name: object) -> str:
-    if not isinstance(name, str):
-        raise TeamError(f"A team's name must be text; got {type(name).__name__}.")
-    name = unicodedata.normalize("NFC", name).strip()
-    if not _key(name) or len(name) > MAX_NAME_LENGTH:
-        raise TeamError(f"A team's name must have 1 to {MAX_NAME_LENGTH} characters.")
-    if any(unicodedata.category(c) in _UNPRINTABLE and c not in _JOINERS for c in name):
-        raise TeamError(f"The name {name!r} holds a control character or line break. Remove it.")
-    return name
+def _require_free(tables: Tables, name: str, owner: Team | None = None) -> None:
+    taken = tables.team_by_key(team_key(name))
+    if taken and (owner is None or taken.id != owner.id):
+        raise TeamError(
+            f"There is already a team named {taken.name!r}. Choose another name, or ask for a "
+            "new token if that team has lost its own."
+        )
 
 
-def _key(name: str) -> str:
-    """Reduce a name so that no team can pass for another by case or spacing."""
-    visible = "".join(c for c in unicodedata.normalize("NFKC", name) if c not in _JOINERS)
-    return " ".join(visible.casefold().split())
+def _new_token() -> str:
+    return f"gnc_{secrets.token_hex(20)}"
 
 
 def _hash(token: str) -> str:

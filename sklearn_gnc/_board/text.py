@@ -2,35 +2,80 @@
 
 from __future__ import annotations
 
+import unicodedata
 from typing import Any
 
-import pandas as pd
+from sklearn_gnc._board.report import decimals, metric_terms, score_text
 
-from sklearn_gnc._board.report import decimals, metric_terms
+Row = dict[str, Any]
+
+_INTERVAL = ("score", "low", "high")
+_WORDS = ("team", "file_name", "note")
+_HIDDEN_IF_UNUSED = (*_WORDS[1:], "baseline", "capped", "worse_by", "final", "private_score")
 
 
 def board_text(board: dict[str, Any]) -> str:
-    """Show the rules in a line or two, and the final ranking or else the standings."""
+    """Show the rules in a few lines, and the final ranking or else the standings."""
+    closed, deadline = board["final"] is not None, board["deadline"]
+    rows = board["final"] if closed else board["standings"]
     lines = [
+        board["description"],
+        *(": ".join(dict.fromkeys([link["name"], link["url"]])) for link in board["links"]),
         f"{board['metric']}, {'higher' if board['higher_is_better'] else 'lower'} is better. "
         f"All intervals hold at once with {100 * board['confidence']:.10g}% confidence.",
         metric_terms(board),
-        "" if board["final"] is None else "The board is closed. Final ranking:",
-        table_text(board["final"] or board["standings"]),
+        deadline and f"The deadline {'is' if board['open'] else 'was'} {deadline}.",
+        "The board is closed. Final ranking:" * closed,
+        table_text(rows, exact="score" if closed and board["final_exact"] else None),
+        rows and board["interval_about"],
     ]
     return "\n".join(filter(None, lines))
 
 
-def table_text(rows: list[dict[str, Any]]) -> str:
+def team_text(team: dict[str, Any]) -> str:
+    rows = [
+        row | {"outcome": row["outcome"].replace("checked", "scored")}
+        for row in team["submissions"]
+    ]
+    heading = f"Team {team['team']}. {left_text(team['left_today'])}".strip()
+    return f"{heading}\n{table_text(rows, exact='private_score')}"
+
+
+def left_text(left: int | None) -> str:
+    return "" if left is None else f"Submissions left today: {left}."
+
+
+def table_text(rows: list[Row], exact: str | None = None) -> str:
+    """Align rows under their column names. The scores in the column ``exact`` are unrounded."""
     if not rows:
         return "No submissions."
-    places = decimals(rows)
+    rounded = [name for name in _INTERVAL if name in rows[0] and name != exact]
+    places = decimals(rows, rounded)
 
-    def cell(value: object) -> str:
+    def cell(name: str, value: object) -> str:
         if value is None or isinstance(value, bool):
             return "yes" if value else "-"
-        return f"{value:.{places}f}" if isinstance(value, float) else str(value)
+        if not isinstance(value, float):
+            return str(value)
+        if name in rounded:
+            return f"{value:,.{places}f}"
+        return score_text(value) if name == exact else f"{value:,.15g}"
 
-    frame = pd.DataFrame([{name: cell(value) for name, value in row.items()} for row in rows])
-    with pd.option_context("display.unicode.east_asian_width", True):
-        return frame.to_string(index=False)
+    columns = []
+    for name in rows[0]:
+        if name in _HIDDEN_IF_UNUSED and all(
+            row[name] in (None, "") or row[name] is False for row in rows
+        ):
+            continue
+        cells = [name, *(cell(name, row[name]) for row in rows)]
+        width = max(map(_width, cells))
+        pads = [" " * (width - _width(text)) for text in cells]
+        pairs = zip(cells, pads, strict=True) if name in _WORDS else zip(pads, cells, strict=True)
+        columns.append(list(map("".join, pairs)))
+    return "\n".join("  ".join(line).rstrip() for line in zip(*columns, strict=True))
+
+
+def _width(text: str) -> int:
+    """Count the terminal's cells that text takes."""
+    spacing = [c for c in text if unicodedata.category(c) not in ("Mn", "Me", "Cf")]
+    return sum(1 + (unicodedata.east_asian_width(c) in "WF") for c in spacing)

@@ -27,9 +27,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     )
     parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(dest="command", required=True)
-    plan.add_parser(commands)
+    plan.add_parser(commands, chosen="plan" in words[:1])
     board.add_parser(commands)
-    arguments = parser.parse_args(words)
+    arguments, rest = parser.parse_known_args(words)
+    if rest and not board.take_targets(arguments, words, rest):
+        parser.error(f"unrecognized arguments: {' '.join(rest)}")
     try:
         code = arguments.run(arguments)
         sys.stdout.flush()

@@ -1,32 +1,25 @@
-"""``sklearn-gnc board``: run a leaderboard from the command line."""
+"""``sklearn-gnc board``: its commands' arguments, their printing and their exit codes."""
 
 from __future__ import annotations
 
 import argparse
 import json
-import math
 import sys
-import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
-from importlib.util import find_spec
 from typing import Any
 
-from sklearn_gnc._board import Leaderboard, ranking, report, teams
 from sklearn_gnc._board.rules import FEEDBACKS
-from sklearn_gnc._board.store import SAMPLE, Store
-from sklearn_gnc._board.text import board_text, table_text
+from sklearn_gnc._cli import board_actions as do
 from sklearn_gnc.exceptions import (
     BoardError,
     DailyLimitError,
-    GnCWarning,
     HoldoutClosedError,
     InvalidFileError,
     TeamError,
 )
 
-Result = tuple[dict[str, Any], str]  # as JSON, and as text
-Action = Callable[[argparse.Namespace], Result | None]
+Action = Callable[[argparse.Namespace], do.Result | None]
 
 # The first that fits counts, since several of them are ValueErrors.
 _EXIT_CODES: dict[type[Exception], int] = {
@@ -35,24 +28,30 @@ _EXIT_CODES: dict[type[Exception], int] = {
     DailyLimitError: 5,
     HoldoutClosedError: 6,
     BoardError: 7,
+    do.DeclinedError: 8,
     ValueError: 2,
     OSError: 1,
     ImportError: 1,
 }
 _EPILOG = (
     "exit codes: 0 done, 1 a file, port or package is unavailable, 2 bad arguments, 3 file "
-    "refused, 4 bad team or pick, 5 daily limit reached, 6 board closed, 7 board unusable"
+    "refused, 4 bad team or pick, 5 daily limit reached, 6 board closed, 7 board unusable, 8 not "
+    "confirmed"
 )
+_TARGET = "--target-column"
 _TEAM, _FILE = ("team", "the team's name"), ("submission", "the file of predictions")
 
 
 def add_parser(commands: Any) -> None:
     """Add ``board`` and its commands. Each sets ``run``, which returns the exit code."""
     board = commands.add_parser("board", help="run a guarded leaderboard", epilog=_EPILOG)
-    actions = board.add_subparsers(dest="action", required=True)
+    actions = board.add_subparsers(dest="action", required=True, metavar="COMMAND")
 
-    def command(name: str, action: Action, about: str, *arguments: tuple[str, str]) -> Any:
-        parser = actions.add_parser(name, help=about, description=about, epilog=_EPILOG)
+    def command(names: str, action: Action, about: str, *arguments: tuple[str, str]) -> Any:
+        name, *aliases = names.split()
+        parser = actions.add_parser(
+            name, aliases=aliases, help=about, description=about, epilog=_EPILOG
+        )
         for argument, meaning in (("folder", "the board's folder"), *arguments):
             parser.add_argument(argument, help=meaning)
         parser.add_argument("--json", action="store_true", help="print one JSON object")
@@ -60,35 +59,77 @@ def add_parser(commands: Any) -> None:
         return parser.add_argument
 
     solution = ("solution", "the file of ids and true values")
-    option = command("init", _init, "make a board and its sample submission", solution)
+    option = command("init", do.init, "make a board and its sample submission", solution)
     option("--id-column", required=True, metavar="NAME", help="the column of ids")
-    option("--target-column", required=True, metavar="NAME", help="the column of true values")
+    about = "the column of true values, or several such names"
+    option(_TARGET, required=True, action="append", metavar="NAME", help=about)
     option("--metric", default="accuracy", help="such as accuracy (the default), auc or rmse")
     option("--feedback", choices=FEEDBACKS, default="ladder", help="default: ladder")
     option("--confidence", type=float, default=0.95, help="default: 0.95")
     option("--daily-limit", type=int, metavar="N", help="submissions for each team and UTC day")
-    option("--cap", type=float, help="the most that one row's loss can count")
+    _add_announcement(option)
+    option("--cap", type=float, help="the most that one row's loss can count in public scores")
     option("--pos-label", metavar="LABEL", help="the positive class; default: the last, sorted")
     option("--classes", nargs="+", metavar="LABEL", help="all labels, if the solution lacks some")
     option("--encoding", help="the solution's encoding, if it cannot be detected")
     option("--random-state", type=int, metavar="N", help="for tests only: it gives the split away")
+    _add_announcement(command("announce", do.announce, "change the deadline, description or links"))
 
-    option = command("add-team", _add_team, "add a team and print its token", _TEAM)
+    option = command("add-team", do.add_team, "add a team and print its token", _TEAM)
     option("--new-token", action="store_true", help="replace an existing team's token instead")
-    command("check", _check, "validate a submission without scoring it", _FILE)
-    command("submit", _submit, "score a submission", _TEAM, _FILE)
-    option = command("pick", _pick, "choose a team's entry for the final ranking", _TEAM)
-    option("number", type=int, nargs="?", help="its submission's number; without one, its standing")
-    option = command("show", _show, "print the standings, or the final ranking")
-    option("--team", help="list this team's submissions instead")
-    command("finalize", _finalize, "close the board for good and rank on the private rows")
+    roster = ("roster", "a file with one name on each line, or with a column named team")
+    option = command("add-teams", do.add_teams, "add teams and print their tokens as CSV", roster)
+    option("--output", metavar="FILE", help="write the CSV to this new file instead")
+    option("--encoding", help="the roster's encoding, if it cannot be detected")
+    command("teams", do.list_teams, "list the teams")
+    command("rename-team", do.rename_team, "rename a team", _TEAM, ("name", "its new name"))
+    option = command("remove-team", do.remove_team, "take a team off the board for good", _TEAM)
+    option("--yes", action="store_true", help="do not ask for confirmation on a terminal")
+    option = command("add-baseline", do.add_baseline, "show your own file, without a rank", _FILE)
+    option("--name", default="baseline", help="the row's name; default: baseline")
 
-    option = command("serve", _serve, "serve the page and the JSON API")
+    command("validate check", do.validate, "validate a submission without scoring it", _FILE)
+    option = command("submit", do.submit, "score a submission", _TEAM, _FILE)
+    option("--note", default="", help="a few words to list it by")
+    option = command("pick", do.pick, "choose a team's entry for the final ranking", _TEAM)
+    option("number", type=int, nargs="?", help="its submission's number; none undoes the pick")
+    option = command("show", do.show, "print the standings, or the final ranking")
+    option("--team", help="list this team's submissions instead")
+    option = command("export", do.export, "print the standings, or the final ranking, as CSV")
+    option("--team", help="export this team's submissions instead")
+    option("--output", metavar="FILE", help="write the CSV to this new file instead")
+    option = command(
+        "finalize", do.finalize, "close the board for good and rank on the private rows"
+    )
+    option("--yes", action="store_true", help="do not ask for confirmation on a terminal")
+
+    option = command("serve", do.serve, "serve the page and the JSON API")
     option("--host", default="127.0.0.1", help="default: 127.0.0.1, this machine only")
     option("--port", type=int, default=8000, help="default: 8000; 0 takes any free port")
     option("--title", default="Leaderboard", help="the page's heading")
     option("--max-mb", type=float, default=100, help="an upload's size, unpacked too; default: 100")
     option("--per-minute", type=int, default=30, help="uploads for each team; default: 30")
+
+
+def take_targets(arguments: argparse.Namespace, words: Sequence[str], rest: list[str]) -> bool:
+    """Read ``--target-column a b c``, given the words that parsing left over.
+
+    With ``nargs="+"``, the option would swallow a folder and a solution that follow it.
+    """
+    if _TARGET not in words or any(word.startswith("--") for word in rest):
+        return False
+    start = words.index(_TARGET) + 2
+    if "target_column" not in arguments or list(words[start : start + len(rest)]) != rest:
+        return False
+    arguments.target_column[1:1] = rest
+    return True
+
+
+def _add_announcement(option: Any) -> None:
+    option("--deadline", metavar="TIME", help="such as 2030-01-31T18:00+01:00; UTC by default")
+    option("--description", metavar="TEXT", help="plain text for the page")
+    option("--description-file", metavar="FILE", help="a file that holds that text")
+    option("--link", action="append", metavar="[NAME=]URL", help="a link to data; may be repeated")
 
 
 def _run(action: Action, arguments: argparse.Namespace) -> int:
@@ -106,97 +147,5 @@ def _run(action: Action, arguments: argparse.Namespace) -> int:
             print(failure["error"], *failure.get("faults", ()), sep="\n- ", file=sys.stderr)
         return next(code for kind, code in _EXIT_CODES.items() if isinstance(error, kind))
     if result is not None:
-        _print(result, arguments)
+        do.print_result(result, arguments)
     return 0
-
-
-def _print(result: Result, arguments: argparse.Namespace) -> None:
-    text = json.dumps(result[0]) if arguments.json else result[1]
-    # A name that the terminal cannot show must not hide an answer that has been paid for.
-    encoding = sys.stdout.encoding or "utf-8"
-    print(text.encode(encoding, "backslashreplace").decode(encoding), flush=True)
-
-
-def _init(arguments: argparse.Namespace) -> Result:
-    names = ("id_column", "target_column", "encoding", "metric", "feedback", "confidence")
-    more = ("daily_limit", "cap", "pos_label", "classes", "random_state")
-    settings = {name: getattr(arguments, name) for name in names + more}
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", GnCWarning)
-        store = Leaderboard.create(arguments.folder, arguments.solution, **settings)._store
-    notes = [str(warning.message) for warning in caught]
-    sizes = dict(zip(("guess", "check", "private"), map(len, store.scorer.rows), strict=True))
-    sample, rules = str(store.folder / SAMPLE), store.rules
-    board = report.describe_board(store)
-    lines = [
-        f"Made a board for {rules.metric} in {store.folder}. Keep that folder from the entrants.",
-        "Rows: " + ", ".join(f"{size:,} {part}" for part, size in sizes.items()) + ".",
-        report.metric_terms(board),
-        f"Give the entrants {sample}",
-        *(f"Note: {note}" for note in notes),
-    ]
-    data = board | {"split": sizes, "sample": sample, "notes": notes}
-    return data, "\n".join(filter(None, lines))
-
-
-def _add_team(arguments: argparse.Namespace) -> Result:
-    token = Leaderboard(arguments.folder).add_team(arguments.team, new_token=arguments.new_token)
-    return {"team": arguments.team, "token": token}, token
-
-
-def _check(arguments: argparse.Namespace) -> Result:
-    Leaderboard(arguments.folder).check(arguments.submission)
-    return {"message": report.VALID}, report.VALID
-
-
-def _submit(arguments: argparse.Namespace) -> Result:
-    receipt = Leaderboard(arguments.folder).submit(arguments.team, arguments.submission)
-    return report.describe_receipt(receipt), f"{receipt.message}\n{receipt!r}"
-
-
-def _pick(arguments: argparse.Namespace) -> Result:
-    store = Store(arguments.folder)
-    teams.pick(store, arguments.team, arguments.number)
-    return _team(store, arguments.team)
-
-
-def _show(arguments: argparse.Namespace) -> Result:
-    store = Store(arguments.folder)
-    return _board(store) if arguments.team is None else _team(store, arguments.team)
-
-
-def _finalize(arguments: argparse.Namespace) -> Result:
-    store = Store(arguments.folder)
-    ranking.finalize(store)
-    return _board(store)
-
-
-def _board(store: Store) -> Result:
-    board = report.describe_board(store)
-    return board, board_text(board)
-
-
-def _team(store: Store, name: str) -> Result:
-    team = report.describe_team(store, name)
-    return team, table_text(team["submissions"])
-
-
-def _serve(arguments: argparse.Namespace) -> None:
-    if not (0 < arguments.max_mb < math.inf and arguments.per_minute > 0):
-        raise ValueError("--max-mb and --per-minute must be above 0.")
-    if not 0 <= arguments.port < 2**16:
-        raise ValueError(f"--port must lie between 0 and 65535; got {arguments.port}.")
-    store = Store(arguments.folder)
-    if not all(map(find_spec, ("fastapi", "uvicorn", "jinja2", "python_multipart"))):
-        raise ImportError("Serving needs more packages: pip install 'sklearn-gnc[server]'")
-    from sklearn_gnc._board.web.app import make_app
-    from sklearn_gnc._board.web.serving import serve
-
-    def announce(url: str) -> None:
-        _print(({"url": url}, f"Serving on {url} (Ctrl+C stops it)"), arguments)
-
-    max_bytes = round(arguments.max_mb * 1e6)
-    app = make_app(
-        store, title=arguments.title, max_bytes=max_bytes, per_minute=arguments.per_minute
-    )
-    serve(app, arguments.host, arguments.port, announce)

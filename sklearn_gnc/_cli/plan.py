@@ -9,7 +9,7 @@ import sys
 from dataclasses import asdict
 from typing import Any
 
-from sklearn_gnc._planner import plan
+import sklearn_gnc
 
 _OPTIONAL = {
     "score": "the expected accuracy",
@@ -19,12 +19,15 @@ _OPTIONAL = {
 }
 
 
-def add_parser(commands: Any) -> None:
+def add_parser(commands: Any, chosen: bool) -> None:
     """Add ``plan``. It sets ``run``, which returns the exit code."""
     about = "predict the rows that a half-width needs, or the half-width that rows bring"
     parser = commands.add_parser(
         "plan", help=about, description=about, epilog="exit codes: 0 done, 2 bad arguments"
     )
+    if not chosen:  # the options' defaults would load SciPy for every other command
+        return
+    defaults = inspect.signature(sklearn_gnc.plan).parameters
     parser.add_argument(
         "--n-queries", "--queries", type=int, required=True, help="queries, or candidates"
     )
@@ -35,7 +38,7 @@ def add_parser(commands: Any) -> None:
         parser.add_argument(
             "--" + name.replace("_", "-"),
             type=float,
-            default=inspect.signature(plan).parameters[name].default,
+            default=defaults[name].default,
             help=f"{meaning} (default: %(default)s)",
         )
     parser.add_argument("--search", action="store_true", help="plan for one search")
@@ -44,6 +47,7 @@ def add_parser(commands: Any) -> None:
 
 
 def _run(arguments: argparse.Namespace) -> int:
+    plan = sklearn_gnc.plan
     try:
         result = plan(
             **{name: getattr(arguments, name) for name in inspect.signature(plan).parameters}

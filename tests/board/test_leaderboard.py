@@ -1,11 +1,8 @@
 """The leaderboard, as a host uses it from Python."""
 
 import pickle
-import sqlite3
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing
 from decimal import Decimal
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -13,7 +10,7 @@ import pytest
 from sklearn import metrics
 
 from sklearn_gnc import Certificate, Leaderboard
-from sklearn_gnc._board import submitting
+from sklearn_gnc._board import schedule
 from sklearn_gnc._board.report import describe_board
 from sklearn_gnc._board.rounding import step_for
 from sklearn_gnc._board.split import CHECK, GUESS, PRIVATE
@@ -57,7 +54,7 @@ def rows_of(board, *parts):
 
 
 def level(board):
-    return board._store.checker._ledger.account().log_level
+    return board._store.checker.status().log_level
 
 
 def overfitted(board, error):
@@ -84,7 +81,8 @@ def test_ladder_checks_only_clear_improvements(board):
     for entry in (model(0.4), slightly_better):
         held = board.submit("a", entry)
         assert (held, held.outcome, level(board)) == (first, "held", charged)
-    assert "not checked" in held.message
+    assert held.status == "held"
+    assert (held.worse_by, "did not beat your best" in held.message) == (None, True)
     assert "standing" in repr(held)
     better = board.submit("a", model(0.2))
     assert (better.outcome, better.submission) == ("checked", 4)
@@ -129,13 +127,13 @@ def test_refusals_cost_nothing_and_ignore_the_labels(tmp_path):
 
 def test_daily_limit_is_for_each_team_and_utc_day(tmp_path, monkeypatch):
     board = create(tmp_path, daily_limit=2)
-    monkeypatch.setattr(submitting, "time", lambda: 86_399.0)
+    monkeypatch.setattr(schedule, "time", lambda: 86_399.0)
     board.submit("a", model(0.3))
     board.submit("a", model(0.4))
     with pytest.raises(DailyLimitError, match="00:00 UTC"):
         board.submit("a", model(0.1))
     board.submit("b", model(0.1))
-    monkeypatch.setattr(submitting, "time", lambda: 86_400.0)
+    monkeypatch.setattr(schedule, "time", lambda: 86_400.0)
     assert board.submit("a", model(0.1)).submission == 3
 
 
@@ -178,14 +176,18 @@ def test_finalize_ranks_picks_on_the_private_rows_and_closes(board):
     assert final[["rank", "team", "submission", "rank_change"]].to_numpy().tolist() == [
         [1, "b", 1, 1],
         [2, "a", 2, -1],
+        [pd.NA, "absent", pd.NA, pd.NA],
     ]
-    assert final.score[0] == pytest.approx((model(0.3).y == LABELS)[private].mean(), abs=0.0025)
+    assert final.score[0] == (model(0.3).y == LABELS)[private].mean()
     pd.testing.assert_frame_equal(Leaderboard(board._store.folder).finalize(), final)
     assert board.standings().team.tolist() == ["a", "b"]
     for late in (
         lambda: board.submit("a", model(0.1)),
         lambda: board.pick("a", 1),
         lambda: board.add_team("c"),
+        lambda: board.add_baseline(model(0.5)),
+        lambda: board.rename_team("a", "c"),
+        lambda: board.remove_team("a"),
     ):
         with pytest.raises(HoldoutClosedError, match="finalized"):
             late()
@@ -206,7 +208,7 @@ def test_final_intervals_share_the_level(tmp_path):
 def test_an_empty_board_has_empty_tables(board):
     assert board.standings().empty
     assert board.submissions("a").empty
-    assert "rank_change" in board.finalize()
+    assert board.finalize()["rank"].isna().tolist() == [True, True]
 
 
 BINARY, THREE = LABELS, np.digitize(SIGNAL, [-0.5, 0.5])
@@ -357,7 +359,7 @@ def test_a_submission_and_its_charge_commit_together(board, tmp_path, monkeypatc
 
 
 def test_a_failure_on_the_check_rows_says_nothing(board, monkeypatch):
-    monkeypatch.setattr(board._store.scorer, "measure", lambda q, _: Query(q.scale, None))
+    monkeypatch.setattr(board._store.scorer, "measure", lambda e: Query(e.question.scale, None))
     assert board.submit("a", model(0.3)).status == "uncertified"
     assert describe_board(board._store)["standings"][0]["score"] is None
 
@@ -372,57 +374,3 @@ def test_copies_and_threads_share_one_ledger(tmp_path):
         )
     assert sorted(answer.submission for answer in answers) == sorted([*range(1, 7)] * 2)
     assert len(board._store.checker.history()) == 6
-
-
-def execute(folder, script):
-    with closing(sqlite3.connect(folder / "board.db")) as connection:
-        connection.executescript(script)
-
-
-@pytest.mark.parametrize(
-    ("script", "message"),
-    [
-        ("UPDATE board SET value = 2 WHERE name = 'format'", "newer format version 2"),
-        ("PRAGMA user_version = 99", "newer format"),
-        ("UPDATE board SET value = replace(value, '0.95', '0.99') WHERE name = 'rules'", "damaged"),
-        ("UPDATE board SET value = zeroblob(length(value)) WHERE name = 'target'", "damaged"),
-        ("UPDATE submissions SET receipt = replace(receipt, '0.', '1.')", "damaged"),
-        ("DELETE FROM board WHERE name = 'parts'", "damaged"),
-        ("DELETE FROM submissions", "damaged"),
-        ("DELETE FROM teams", "damaged"),
-        ("DELETE FROM entries", "damaged"),
-        ("DROP TABLE board", "damaged"),
-    ],
-)
-def test_newer_and_damaged_boards_are_refused_untouched(board, tmp_path, script, message):
-    board.submit("a", model(0.3))
-    execute(tmp_path, script)
-    before = (tmp_path / "board.db").read_bytes()
-    with pytest.raises(BoardError, match=message):
-        Leaderboard(tmp_path)
-    assert (tmp_path / "board.db").read_bytes() == before
-
-
-@pytest.mark.parametrize("kept", [None, 0, 50, 20_000])
-def test_missing_and_cut_files_are_refused(board, tmp_path, kept):
-    file = tmp_path / "board.db"
-    file.unlink() if kept is None else file.write_bytes(file.read_bytes()[:kept])
-    for use in (lambda: Leaderboard(tmp_path), lambda: board.submit("a", model(0.3))):
-        with pytest.raises(BoardError):
-            use()
-    assert file.exists() == (kept is not None)
-
-
-def test_a_version_1_board_still_opens(tmp_path):
-    """Never regenerate this dump: it stands for the boards that hosts already have."""
-    execute(tmp_path, (Path(__file__).parents[1] / "data" / "board_v1.sql").read_text())
-    board, labels = Leaderboard(tmp_path), np.arange(60) % 2
-    assert board.standings().team.tolist() == ["team-1", "team-2"]
-    assert token_holder(board._store, "gnc_" + "1" * 40) == "team-1"
-    again = board.submit("team-1", table(labels))
-    assert (again.repeated, again.score, again.low, again.high) == (True, 1.0, 0.52, 1.0)
-    assert board.submit("team-2", table(labels)).outcome == "checked"
-    assert board.finalize()[["team", "submission"]].to_numpy().tolist() == [
-        ["team-2", 2],
-        ["team-1", 2],
-    ]

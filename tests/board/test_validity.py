@@ -26,6 +26,7 @@ from sklearn_gnc._core.chernoff import ChernoffEvidence
 from sklearn_gnc._holdout import Checker, Context
 from tests.board.support import no_waiting_for_the_disk  # noqa: F401
 
+pytestmark = pytest.mark.filterwarnings("ignore:There are too few rows")
 seeded = settings(derandomize=True, deadline=None, database=None, max_examples=60)
 
 
@@ -81,15 +82,15 @@ def test_each_test_over_every_split_of_a_small_pool(metric, target, prediction, 
     rules = Rules(metric, "ladder", 0.75, None, None)
     checker, parts = Checker.start(None, 0.75, 0), np.repeat([GUESS, CHECK, PRIVATE], 6)
     scorer = Scorer(rules, target.max() + 1, target, parts, checker)
-    question, truth = scorer.pose(prediction), score(target[pool], prediction[pool])
+    entry, truth = scorer.entry(prediction), score(target[pool], prediction[pool])
     errors = []
     for check in map(list, itertools.combinations(pool, 6)):
         scorer.rows[CHECK], scorer._check = check, checker.over(None, target[check])
-        evidence = scorer.measure(question, prediction)._evidence
+        evidence = scorer.measure(entry)._evidence
         unit = {"f1": truth / (2 - truth), "brier": 1 - truth}.get(metric, truth)
         tests = (evidence.refutes_at_most, evidence.refutes_at_least)
         errors.append([refutes(unit, math.log(level)) for refutes in tests])
-    assert question.scale.to_score(unit) == pytest.approx(truth)
+    assert entry.question.scale.to_score(unit) == pytest.approx(truth)
     assert np.mean(errors, axis=0).max() <= level
     assert isinstance(evidence, ChernoffEvidence) == (metric == "auc")
 
@@ -141,12 +142,14 @@ def test_a_climbing_prober_gains_little_and_is_flagged(tmp_path):
 def test_a_menus_chances_sum_to_at_most_one(accuracy, log_level, feedback, history, crowd):
     rng, labels = np.random.default_rng(0), np.arange(300) % 2
     rules = Rules("accuracy", feedback, 0.95, None, None)
-    question = Scorer(
-        rules, 2, labels, split_rows(300, None, rng), Checker.start(None, 0.95, 0)
-    ).pose(labels ^ (rng.random(300) > accuracy))
+    question = (
+        Scorer(rules, 2, labels, split_rows(300, None, rng), Checker.start(None, 0.95, 0))
+        .entry(labels ^ (rng.random(300) > accuracy))
+        .question
+    )
     team = Team(1, "a", checks=history[0], held=history[1], corrections=history[2])
     context = Context(Status(log_level), Memory(crowd=tuple(crowd)), lambda: rng)
-    menu = Offer(question, feedback, team).menu(context)
+    menu = Offer(question, feedback, team, 30).menu(context)
     options = list(menu.options)
     assert sum(math.exp(option.log_chance) for option in [*options, menu.failure]) <= 1 + 1e-12
     assert any(option.low == 0 and option.high == 1 for option in options)
@@ -160,7 +163,7 @@ def test_rounding_only_widens_and_by_little(low, width, place):
     assert shown.low <= exact.low <= exact.high <= shown.high
     assert shown.low <= shown.score <= shown.high
     assert width / 41 < step < width / 15.9
-    assert shown.high - shown.low <= width + 2.001 * step
+    assert shown.high - shown.low <= width + 0.76 * step
     assert coarsen(replace(exact, score=shown.score + step / 3)) == shown
 
 
@@ -188,5 +191,5 @@ def test_tiny_and_degenerate_boards_still_answer(metric, feedback, columns):
     with tempfile.TemporaryDirectory() as folder:
         board = create(folder, target, metric=metric, feedback=feedback, cap=cap, random_state=0)
         answers = [board.submit("a", pd.DataFrame({"y": e}).rename_axis("id")) for e in entries]
-        for answer in [*answers, *board.finalize().itertuples()]:
-            assert answer.low <= answer.score <= answer.high
+        assert all(answer.low <= answer.score <= answer.high for answer in answers)
+        assert board.finalize().eval("rank == 1 and low < high").all()

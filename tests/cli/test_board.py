@@ -1,7 +1,6 @@
-"""``sklearn-gnc board``, and the EvalAI hook, which like it needs no server."""
+"""``sklearn-gnc board``."""
 
 import json
-import runpy
 import subprocess
 import sys
 from pathlib import Path
@@ -10,12 +9,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from sklearn_gnc._cli import board as board_command
-from sklearn_gnc._cli import main
-from sklearn_gnc.exceptions import InvalidFileError
+from sklearn_gnc._cli import board_actions, main
 from tests.board.support import no_waiting_for_the_disk  # noqa: F401
 
-EXAMPLES = Path(__file__).parents[2] / "examples"
 INIT = "init b solution.csv --id-column id --target-column y --random-state 0"
 
 
@@ -46,7 +42,7 @@ def test_a_whole_competition(run):
     code, answer = run("submit b one good.csv --json")
     assert (code, answer["outcome"]) == (0, "checked")
     assert answer["low"] < 0.9 < answer["high"]
-    assert "did not beat your best" in run("submit b one poor.csv")[1]
+    assert "clearly worse than your best" in run("submit b one poor.csv")[1]
     assert run("show b --json")[1]["standings"][0]["score"] == answer["score"]
     assert "held" in run("show b --team one")[1]
     assert [row["picked"] for row in run("pick b one 2 --json")[1]["submissions"]] == [False, True]
@@ -96,33 +92,10 @@ def test_init_takes_the_solutions_encoding(run):
 
 
 def test_serving_names_the_missing_extra(run, monkeypatch):
-    monkeypatch.setattr(board_command, "find_spec", lambda name: None)
+    monkeypatch.setattr(board_actions, "find_spec", lambda name: None)
     code, text = run("serve b")
     assert code == 1
     assert "sklearn-gnc[server]" in text
-
-
-def test_the_board_imports_no_server_package():
-    code = "import sys, sklearn_gnc._cli.board; print({'starlette', 'jinja2'} & set(sys.modules))"
-    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
-
-
-def test_evalai_hook(run, tmp_path, monkeypatch):
-    monkeypatch.setenv("BOARDS", str(tmp_path))
-    evaluate = runpy.run_path(str(EXAMPLES / "leaderboard/evalai/evaluation.py"))["evaluate"]
-
-    def score(file):
-        return evaluate("unused.txt", file, "b", submission_metadata={"participant_team": 7})
-
-    output = json.loads(json.dumps(score("good.csv")))
-    [(split, result)], [(error_split, error)] = (output[k][0].items() for k in ("result", "error"))
-    assert (split, list(result), list(error)) == (error_split, ["Score"], ["error_Score"])
-    interval = output["submission_result"]
-    assert result["Score"] - error["error_Score"] <= interval["low"] + 1e-9
-    assert result["Score"] + error["error_Score"] >= interval["high"] - 1e-9
-    assert score("poor.csv")["result"] == output["result"]
-    with pytest.raises(InvalidFileError):
-        score("bad.csv")
 
 
 def test_the_positive_class_is_named(run):

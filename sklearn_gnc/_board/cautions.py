@@ -1,0 +1,56 @@
+"""Warnings about a new board, for its host, who can still start again."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from sklearn_gnc._board.files import Solution
+from sklearn_gnc._board.files.faults import quote, quote_all
+from sklearn_gnc._board.files.spelling import as_boolean, as_number
+from sklearn_gnc._board.metrics import BoardMetric
+from sklearn_gnc._board.split import IGNORED
+
+_FEW_ROWS, _RARE = 100, 10
+
+
+def size_notes(parts: np.ndarray) -> list[str]:
+    """Point out a split whose intervals would say next to nothing."""
+    guess, check, private = np.bincount(parts, minlength=IGNORED)[:IGNORED]
+    if min(guess, check, private) >= _FEW_ROWS:
+        return []
+    return [
+        f"There are too few rows: {guess:,} guess, {check:,} check and {private:,} private. With "
+        f"fewer than {_FEW_ROWS} of any, intervals are very wide and ranks owe much to luck. Add "
+        "rows if you can."
+    ]
+
+
+def class_notes(solution: Solution, metric: BoardMetric, positive_chosen: bool) -> list[str]:
+    """Point out classes that would spoil a competition."""
+    schema, usage = solution.schema, solution.usage
+    names = schema.classes
+    if not names or solution.target.ndim > 1:
+        return []
+    scored = solution.target if usage is None else solution.target[usage != "Ignored"]
+    counts = np.bincount(scored, minlength=len(names))
+    if schema.hides_classes or np.count_nonzero(counts) > max(len(scored) / 2, 20):
+        return [
+            f"Each of the {len(names):,} different values of {quote(schema.target_column)} is "
+            "scored as a class, so a near miss counts as wrong. For prices or other numbers, "
+            "make the board again with a metric such as rmse."
+        ]
+    few = min(_RARE, counts.max() / _RARE)
+    rare = [name for name, count in zip(names, counts, strict=True) if 0 < count < few]
+    if rare and (metric.averages_classes or metric.task == "score"):
+        return [
+            f"The classes {quote_all(rare)} have fewer than {_RARE} rows each, which makes every "
+            f"interval of {metric.name} much wider. Check for mistyped labels."
+        ]
+    named = as_boolean(names[-1]) is None and as_number(names[-1]) is None
+    unsure = named and not positive_chosen and metric.has_positive_class(schema)
+    if unsure and counts[-1] > 2 * counts[0]:
+        return [
+            f"The positive class is the common one, {quote(names[-1])}. If it should be "
+            f"{quote(names[0])}, make the board again with pos_label (--pos-label)."
+        ]
+    return []

@@ -1,0 +1,52 @@
+"""What a team is told about an entry besides its interval. All of it comes from the guess rows.
+
+So it costs no level. But whatever a team learns about the guess rows helps it to overfit them,
+which ends in corrections. A hint therefore tells little, and less each time.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from sklearn_gnc._metrics.base import Question
+
+# The gap that is clear, in its standard deviations; and each hint's share of noise in its variance.
+_CLEAR, _NOISE = 2.5, 0.25
+_MUCH, _STRAY_SPANS = 0.1, 2.0
+
+
+def worse_by(
+    entry: Question, best: Question, told: int, noise: np.random.Generator
+) -> float | None:
+    """Return roughly how far an entry is behind the best one, or None if it is not clearly so.
+
+    A fixed threshold would give a prober one bit for each entry. Here the noise's variance grows
+    with the number of times that the team was ``told`` before, so all its hints together carry
+    information that grows only with the logarithm of their number.
+    """
+    assert entry.values is not None and best.values is not None  # noqa: PT018
+    gaps = best.values - entry.values
+    error = math.sqrt(gaps.var() / max(len(gaps) - 1, 1))
+    blur = error * math.sqrt(_NOISE * (told + 1))
+    gap = float(gaps.mean()) + blur * noise.standard_normal()
+    if gap <= _CLEAR * math.hypot(error, blur) + 1e-12:
+        return None
+    top, to_score = min(max(float(best.values.mean()), 0.0), 1.0), best.scale.to_score
+    return float(f"{abs(to_score(top) - to_score(max(top - gap, 0.0))):.1g}") or None
+
+
+def cap_matters(exact: float, capped: float, perfect: float) -> bool:
+    """Tell whether the cap moves a score by much, compared with its distance from perfection."""
+    return abs(exact - capped) > _MUCH * abs(capped - perfect) + 1e-9 * abs(perfect) + 1e-12
+
+
+def strays(prediction: np.ndarray, guess_labels: np.ndarray) -> bool:
+    """Tell whether any prediction lies far outside the range of the guess rows' true values.
+
+    This finds a few wild predictions on hidden rows without reading a hidden label.
+    """
+    low, high = guess_labels.min(axis=0), guess_labels.max(axis=0)
+    margin = np.where(high > low, _STRAY_SPANS * (high - low), np.inf)
+    return bool(((prediction < low - margin) | (prediction > high + margin)).any())
