@@ -12,6 +12,7 @@ import subprocess
 import sys
 import tempfile
 import webbrowser
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 import numpy as np
@@ -27,6 +28,7 @@ from sklearn.tree import DecisionTreeClassifier
 
 from sklearn_gnc import Leaderboard
 
+DATA_PAGE = "https://archive.ics.uci.edu/ml/datasets/Optical+Recognition+of+Handwritten+Digits"
 TEAMS = {
     "decision-tree": [DecisionTreeClassifier(max_depth=d, random_state=0) for d in (3, 5, 8, 12)],
     "naive-bayes": [GaussianNB(var_smoothing=s) for s in (1e-9, 1e-5, 1e-3)],
@@ -61,13 +63,22 @@ def fill(folder: Path) -> Leaderboard:
     X_train, X_test, y_train, y_test = train_test_split(X, y, train_size=300, random_state=0)
     # A real board leaves random_state out, so that its split is secret.
     board = Leaderboard.create(
-        folder / "board", entry(y_test), id_column="id", target_column="digit", random_state=0
+        folder / "board",
+        entry(y_test),
+        id_column="id",
+        target_column="digit",
+        deadline=datetime.now(UTC).replace(hour=23, minute=59, second=0) + timedelta(days=7),
+        description="Name the digit in each 8 by 8 image, after seeing only 300 examples.",
+        links={"About the data": DATA_PAGE},
+        random_state=0,
     )
+    stump = DecisionTreeClassifier(max_depth=2, random_state=0).fit(X_train, y_train)
+    board.add_baseline(entry(stump.predict(X_test)), "two-questions")
     for team, models in TEAMS.items():
         board.add_team(team)
         for model in models:
             prediction = model.fit(X_train, y_train).predict(X_test)
-            board.submit(team, entry(prediction))
+            board.submit(team, entry(prediction), note=repr(model))
     entry(prediction).to_csv(folder / "submission.csv", index=False)
     probe(board, len(y_test))
     return board

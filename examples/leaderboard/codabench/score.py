@@ -1,50 +1,96 @@
-"""A Codabench scoring program that asks a running board. It needs only the standard library.
+"""A Codabench scoring program that asks a running board. It needs only Python 3.7's own library.
 
     python3 score.py INPUT_FOLDER OUTPUT_FOLDER BOARD_URL
 
 Codabench scores in a fresh container each time, so the board must live elsewhere. It does not say
-who submitted either, so an entrant's zip holds token.txt beside one CSV file.
+who submitted either, and may publish the zip. So the zip holds one file of predictions and its
+signature, made by sign.py, and no token.
 """
 
+from __future__ import annotations
+
+import hashlib
+import http.client
 import json
+import re
 import sys
 import urllib.error
+import urllib.parse
 import urllib.request
 from pathlib import Path
+from typing import Any
+
+SIGNATURE = "signature.txt"
 
 
-def find(folder: Path, pattern: str) -> Path:
+class NoRedirects(urllib.request.HTTPRedirectHandler):
+    """Following a redirect would turn the upload into a request without the file."""
+
+    def redirect_request(self, *details: Any) -> None:
+        return None
+
+
+def read_entry(folder: Path) -> tuple[Path, str]:
+    """Return the file that the signature is for, and the signature."""
     # The zips that macOS makes hold a hidden twin of each file.
-    found = [path for path in folder.rglob(pattern) if not path.name.startswith(".")]
+    files = [path for path in folder.rglob("*") if path.is_file() and path.name[0] != "."]
+    if any(path.name.lower() == "token.txt" for path in files):
+        sys.exit(
+            "Your zip holds token.txt, and others may be able to download it. Ask the host for a "
+            "new token, and make the zip with sign.py."
+        )
+    signatures = [path.read_text("ascii", "ignore") for path in files if path.name == SIGNATURE]
+    found = re.findall(r"[0-9a-f]{64}:[0-9a-f]{64}", " ".join(signatures))
     if len(found) != 1:
-        sys.exit(f"Your zip must hold exactly one {pattern}, but it holds {len(found)}.")
-    return found[0]
+        sys.exit(f"Your zip must hold exactly one {SIGNATURE}. Make the zip with sign.py.")
+    for path in files:
+        if found[0].startswith(hashlib.sha256(path.read_bytes()).hexdigest()):
+            return path, found[0]
+    sys.exit("Your predictions are missing, or were changed after signing. Run sign.py again.")
 
 
-def read_token(path: Path) -> str:
-    # Keeping the token's own alphabet undoes a byte-order mark, UTF-16 and line ends alike.
-    return "".join(c for c in path.read_text("ascii", "ignore") if c.isalnum() or c == "_")
+def explain(refusal: urllib.error.HTTPError) -> str:
+    try:
+        failure = json.load(refusal)
+        return failure["error"] + "".join(f"\n- {fault}" for fault in failure.get("faults", ()))
+    except (OSError, ValueError, LookupError, TypeError):
+        if refusal.code // 100 == 3:
+            return f"The board's address redirects to {refusal.headers['Location']}. Tell the host."
+        cause = "refuses a file of this size" if refusal.code == 413 else "answered in its place"
+        return f"A proxy before the board {cause} (status {refusal.code}). Tell the host."
 
 
 def main(input_folder: str, output_folder: str, board_url: str) -> None:
-    entry = Path(input_folder, "res")
+    file, signature = read_entry(Path(input_folder, "res"))
+    name = urllib.parse.quote(file.name, errors="replace")
     request = urllib.request.Request(
-        f"{board_url.rstrip('/')}/api/submissions",
-        data=find(entry, "*.csv").read_bytes(),
-        headers={"Authorization": f"Bearer {read_token(find(entry, 'token.txt'))}"},
+        f"{board_url.rstrip('/')}/api/submissions?file_name={name}",
+        data=file.read_bytes(),
+        headers={
+            "Authorization": f"Signature {signature}",
+            "Content-Type": "application/octet-stream",
+        },
     )
     try:
-        with urllib.request.urlopen(request, timeout=300) as response:
+        with urllib.request.build_opener(NoRedirects).open(request, timeout=300) as response:
             answer = json.load(response)
+        scores = {column: answer[column] for column in ("score", "low", "high")}
     except urllib.error.HTTPError as refusal:
         with refusal:
-            sys.exit(refusal.read().decode(errors="replace"))
-    except OSError as error:
+            sys.exit(explain(refusal))
+    except (OSError, http.client.HTTPException) as error:
         sys.exit(f"The board did not answer ({error}). Submit again; a repeat is free.")
-    print(answer["message"])
-    scores = {column: answer[column] for column in ("score", "low", "high")}
+    except (ValueError, LookupError, TypeError):
+        sys.exit(f"{board_url} answered, but is not a board. Tell the host.")
+    if answer["score"] is None:  # Codabench can store only numbers
+        sys.exit(answer["message"])
+    print(answer["message"].encode("ascii", "backslashreplace").decode())
+    # With 0 here, the three numbers are the team's standing, and not this file's.
+    scores["scored"] = int(answer["outcome"] == "checked")
     Path(output_folder, "scores.json").write_text(json.dumps(scores))
 
 
 if __name__ == "__main__":
+    if len(sys.argv) != 4:
+        sys.exit(__doc__)
     main(*sys.argv[1:])

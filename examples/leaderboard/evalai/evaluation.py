@@ -1,22 +1,34 @@
-"""An EvalAI evaluation script that scores on a guarded board.
+"""An EvalAI evaluation script that asks a running board. It needs only Python 3.7's own library.
 
-Make a board for each phase, in a folder named after the phase's codename, on a disk that outlives
-the worker. The environment variable BOARDS names the folder that holds them. The challenge's
-leaderboard has the one label "Score", on the dataset split "test_split".
+A file ``boards.json`` beside this one names the board of each phase's codename, and the key that
+their servers were started with:
+
+    {"key": "...", "phases": {"test": "https://board.example.org/"}}
+
+On a worker of your own, SKLEARN_GNC_BOARDS may hold that file's path instead. The challenge's
+leaderboard has the labels "Score", "Low" and "High", on the dataset split "test_split".
 """
 
+from __future__ import annotations
+
+import json
 import os
-from contextlib import suppress
-from functools import cache
+from http.client import HTTPException
 from pathlib import Path
 from typing import Any
+from urllib.error import HTTPError
+from urllib.parse import urlencode
+from urllib.request import HTTPRedirectHandler, Request, build_opener
 
-from sklearn_gnc import Leaderboard
-from sklearn_gnc.exceptions import TeamError
+SPLIT = "test_split"
+LABELS = {"Score": "score", "Low": "low", "High": "high"}
 
-SPLIT, LABEL = "test_split", "Score"
 
-open_board = cache(Leaderboard)
+class StayPut(HTTPRedirectHandler):
+    """A redirect would drop the file, and could take the key to another host."""
+
+    def redirect_request(self, *details: Any) -> None:
+        return None
 
 
 def evaluate(
@@ -24,21 +36,70 @@ def evaluate(
 ) -> dict[str, Any]:
     """Score one submission. An error fails it, and EvalAI shows the entrant its text.
 
-    The annotation file is not read. A board made from it here would start afresh with each new
-    worker, and forget what its rows had already been asked.
+    The annotation file is not read, since the labels stay with the board.
     """
-    board = open_board(Path(os.environ["BOARDS"], phase_codename))
-    # Unlike a team's name, its number never changes.
-    team = f"team-{kwargs['submission_metadata']['participant_team']}"
-    with suppress(TeamError):
-        board.add_team(team)
-    answer = board.submit(team, user_annotation_file)
-    if answer.status == "uncertified":
-        raise RuntimeError(answer.message)
-    # EvalAI draws a symmetric bar, so it takes the longer side.
-    error = float(f"{max(answer.high - answer.score, answer.score - answer.low):.12g}")
-    return {
-        "result": [{SPLIT: {LABEL: answer.score}}],
-        "error": [{SPLIT: {f"error_{LABEL}": error}}],
-        "submission_result": {"message": answer.message, "low": answer.low, "high": answer.high},
+    submission, file = kwargs["submission_metadata"], Path(user_annotation_file)
+    query = {
+        # Unlike a team's name, its number never changes.
+        "team": f"team-{submission['participant_team']}",
+        "file_name": file.name,
+        "note": " ".join((submission.get("method_name") or "").split())[:500],
     }
+    answer = ask(phase_codename, query, file.read_bytes())
+    if answer["score"] is None:
+        raise RuntimeError(answer["message"])
+    print(answer["message"].encode("ascii", "backslashreplace").decode())
+    scores = {label: answer[name] for label, name in LABELS.items()}
+    # EvalAI wants an error for every label. It draws a symmetric bar, so it gets the longer side.
+    errors = {f"error_{label}": 0 for label in LABELS}
+    longer = max(answer["high"] - answer["score"], answer["score"] - answer["low"])
+    errors["error_Score"] = float(f"{longer:.12g}")
+    details = {name: answer[name] for name in ("message", "outcome", "score", "low", "high")}
+    return {
+        # EvalAI's own worker reads the first key. A remote worker's results need the other three.
+        "result": [
+            {SPLIT: scores, "split": SPLIT, "accuracies": scores, "show_to_participant": True}
+        ],
+        "error": [{SPLIT: errors}],
+        "submission_result": details,
+        # The remote worker forwards only this and "result". The other writes it out as it is.
+        "submission_metadata": json.dumps(details),
+    }
+
+
+def ask(phase: str, query: dict[str, str], data: bytes) -> dict[str, Any]:
+    """Post a file to a phase's board. No error's text holds the key."""
+    path = os.environ.get("SKLEARN_GNC_BOARDS") or Path(__file__).with_name("boards.json")
+    try:
+        settings = json.loads(Path(path).read_bytes())
+        url, key = settings["phases"][phase].rstrip("/"), settings["key"].strip()
+    except (OSError, ValueError, LookupError, TypeError, AttributeError):
+        url = key = ""
+    if not (url.startswith(("http://", "https://")) and key.isascii() and key.isprintable()):
+        raise RuntimeError(f"Tell the host: boards.json needs a key and an address for {phase!r}.")
+    headers = {"Authorization": f"Platform {key}", "Content-Type": "application/octet-stream"}
+    request = Request(f"{url}/api/submissions?{urlencode(query)}", data, headers)
+    try:
+        with build_opener(StayPut).open(request, timeout=300) as response:
+            answer = json.load(response)
+        if isinstance(answer, dict) and "outcome" in answer:
+            return answer
+    except HTTPError as refusal:
+        with refusal:
+            raise RuntimeError(reason(refusal)) from None
+    except (OSError, HTTPException) as error:
+        raise RuntimeError(f"The board did not answer ({error}). A repeat is free.") from None
+    except ValueError:
+        pass
+    raise RuntimeError("Tell the host: the address in boards.json is not a board's.")
+
+
+def reason(refusal: HTTPError) -> str:
+    if 300 <= refusal.code < 400:
+        return f"Tell the host: the board's address redirects to {refusal.headers['Location']}."
+    try:
+        body = json.load(refusal)
+        return "\n- ".join([body["error"], *body.get("faults", [])])
+    except (OSError, ValueError, LookupError, TypeError):
+        fix = " Its limit on uploads is too low." if refusal.code == 413 else ""
+        return f"Tell the host: a proxy answered for the board, with status {refusal.code}.{fix}"

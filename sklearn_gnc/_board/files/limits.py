@@ -21,6 +21,7 @@ MAX_ARCHIVE_MEMBERS = 1_000
 # A submission with a few rows too many is read, so that its refusal can name them.
 _SPARE_ROWS = 1_000
 _SPARE_CELLS = 1_500_000
+LINES_IN_A_ROW = 100
 
 _UNITS = {
     "max_bytes": "bytes",
@@ -47,7 +48,8 @@ class Limits:
     def for_submission(self, solution_rows: int) -> Limits:
         """Tighten the limits, so that a small board spends little on a huge file."""
         cells = min(self.max_cells, _SPARE_CELLS + solution_rows * self.max_columns)
-        return replace(self, max_cells=cells, solution_rows=solution_rows)
+        lines = min(self.max_rows, _SPARE_CELLS + solution_rows * LINES_IN_A_ROW)
+        return replace(self, max_rows=lines, max_cells=cells, solution_rows=solution_rows)
 
     def enforce_filled(self, rows: int) -> None:
         """Refuse a submission once this many of its rows, blank ones aside, are far too many."""

@@ -16,7 +16,7 @@ from typing import IO
 import numpy as np
 
 from sklearn_gnc._board.files.faults import quote_all
-from sklearn_gnc._board.files.limits import MAX_ARCHIVE_MEMBERS, Limits
+from sklearn_gnc._board.files.limits import LINES_IN_A_ROW, MAX_ARCHIVE_MEMBERS, Limits
 from sklearn_gnc._board.files.package import is_package, plain_copy
 from sklearn_gnc.exceptions import InvalidFileError
 
@@ -25,7 +25,6 @@ _ZIP = (b"PK\x03\x04", b"PK\x05\x06")
 _ZIP_DIRECTORY_ENTRY = b"PK\x01\x02"
 _CHUNK = 2**20
 _LINE_ENDS = bytes.maketrans(b"\r", b"\n")
-_LINES_IN_A_ROW = 100
 _MAX_LAYERS = 2
 _FIX = "Save it as CSV, .csv.gz, .zip or .xlsx."
 _OTHER_FORMATS = {
@@ -128,7 +127,7 @@ def _counting_rows(chunks: Iterator[bytes], limits: Limits) -> Iterator[bytes]:
             quoted ^= chunk.count(b'"') % 2 == 1
         rows, last = rows + int(np.count_nonzero(ends)), text[-1:]
         # After a stray quote, all that follows would pass for one cell.
-        limits.enforce_filled(max(rows, lines // _LINES_IN_A_ROW))
+        limits.enforce_filled(max(rows, lines // LINES_IN_A_ROW))
         yield chunk
 
 

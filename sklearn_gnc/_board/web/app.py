@@ -4,40 +4,49 @@ from __future__ import annotations
 
 import asyncio
 from collections import defaultdict
+from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from importlib.resources import files
 from typing import Any
 
-import pandas as pd
 from fastapi import FastAPI, Request
 from fastapi.responses import HTMLResponse, Response
 from starlette.concurrency import run_in_threadpool
 from starlette.exceptions import HTTPException
 
-from sklearn_gnc._board import ranking, report, teams
-from sklearn_gnc._board.files import csv_text, read_submission, sample_submission
+from sklearn_gnc._board import report, teams
+from sklearn_gnc._board.files import read_submission, sample_submission
+from sklearn_gnc._board.names import MAX_NOTE_LENGTH
 from sklearn_gnc._board.store import SAMPLE, Store
 from sklearn_gnc._board.submitting import submit
+from sklearn_gnc._board.web.credentials import Credentials, Sender
 from sklearn_gnc._board.web.failures import answer_failure
+from sklearn_gnc._board.web.lingering import Lingering
 from sklearn_gnc._board.web.page import render
-from sklearn_gnc._board.web.uploads import RateLimit, read_upload
-from sklearn_gnc.exceptions import GnCError
+from sklearn_gnc._board.web.uploads import RateLimit, Upload, read_upload
+from sklearn_gnc.exceptions import GnCError, TeamError
 
 _READERS = 2  # reading a file takes many times its size in memory
 _SIZE_LIMITS = ("max_bytes", "max_unpacked_bytes", "max_workbook_bytes")
 _PAGE_HEADERS = {
     "Content-Security-Policy": "default-src 'self'; img-src data:; frame-ancestors 'none'",
     "Cache-Control": "no-cache",
+    "Referrer-Policy": "no-referrer",
 }
 
 
 class Site:
     """One board's handlers."""
 
-    def __init__(self, store: Store, title: str, max_bytes: int, per_minute: int) -> None:
+    def __init__(
+        self, store: Store, title: str, max_bytes: int, per_minute: int, platform_key: str | None
+    ) -> None:
         self._store, self._title, self._max_bytes = store, title, max_bytes
+        self._credentials = Credentials(store, platform_key)
+        self._sizes = dict.fromkeys(_SIZE_LIMITS, max_bytes)
         self._rate, self._readers = RateLimit(per_minute), asyncio.Semaphore(_READERS)
-        self._turns: defaultdict[str, asyncio.Lock] = defaultdict(asyncio.Lock)
+        self._turns: defaultdict[tuple[str, bool], asyncio.Lock] = defaultdict(asyncio.Lock)
         self._sample = cache(lambda: sample_submission(store.schema).encode())
 
     def page(self) -> Response:
@@ -48,13 +57,9 @@ class Site:
         return report.describe_board(self._store)
 
     def table(self) -> Response:
-        board = report.describe_board(self._store)
-        if board["final"] is None:
-            frame = pd.DataFrame(board["standings"], columns=ranking.STANDING_COLUMNS)
-        else:
-            frame = pd.DataFrame(board["final"], columns=ranking.FINAL_COLUMNS)
+        text = report.table_csv(report.describe_board(self._store))
         # Without the byte-order mark, a spreadsheet garbles names that are not ASCII.
-        return _download(csv_text(frame).encode("utf-8-sig"), "standings.csv")
+        return _download(text.encode("utf-8-sig"), "standings.csv")
 
     def sample(self) -> Response:
         return _download(self._sample(), SAMPLE)
@@ -74,47 +79,58 @@ class Site:
         teams.pick(self._store, team, None)
         return report.describe_team(self._store, team)
 
-    async def check(self, request: Request) -> dict[str, Any]:
-        return await self._upload(request, score=False)
+    async def validate(self, request: Request) -> dict[str, Any]:
+        return await self._upload(request, self._credentials.token_holder, self._validate)
 
     async def submit(self, request: Request) -> dict[str, Any]:
-        return await self._upload(request, score=True)
+        return await self._upload(request, self._credentials.entrant, self._score)
 
-    async def _upload(self, request: Request, score: bool) -> dict[str, Any]:
-        # The token and the rate are settled before any of the body is read.
-        team = await run_in_threadpool(self._team, request)
-        self._rate.admit(team)
-        # A team has one upload in memory at a time, however many it starts.
-        async with self._turns[team]:
-            data = await read_upload(request, self._max_bytes)
+    async def _upload(
+        self,
+        request: Request,
+        identify: Callable[[Request], Sender],
+        answer: Callable[[Sender, Upload], dict[str, Any]],
+    ) -> dict[str, Any]:
+        # The sender and the rate are settled before any of the body is read.
+        sender = await run_in_threadpool(identify, request)
+        self._rate.admit(sender.team, sender.digest)
+        # A team has one upload in memory at a time, however many it starts. Signed ones queue
+        # apart, so that a stranger's slow copy of one cannot hold up the team itself.
+        async with self._turns[sender.team, sender.digest is None]:
+            upload = await read_upload(request, self._max_bytes)
             async with self._readers:
-                return await run_in_threadpool(self._answer, team, data, score)
+                return await run_in_threadpool(answer, sender, upload)
 
-    def _answer(self, team: str, data: bytes, score: bool) -> dict[str, Any]:
-        sizes = dict.fromkeys(_SIZE_LIMITS, self._max_bytes)
-        prediction = read_submission(data, self._store.schema, **sizes)
-        if score:
-            return report.describe_receipt(submit(self._store, team, prediction))
+    def _validate(self, sender: Sender, upload: Upload) -> dict[str, Any]:
+        read_submission(upload.data, self._store.schema, **self._sizes)
         return {"message": report.VALID}
 
-    def _team(self, request: Request) -> str:
-        scheme, _, token = request.headers.get("authorization", "").partition(" ")
-        team = (
-            teams.token_holder(self._store, token.strip()) if scheme.lower() == "bearer" else None
+    def _score(self, sender: Sender, upload: Upload) -> dict[str, Any]:
+        sender.require_signed(upload.data)
+        note = upload.note if sender.digest is None else ""  # a signature covers the file alone
+        if len(note) > MAX_NOTE_LENGTH:
+            raise HTTPException(400, f"The note has over {MAX_NOTE_LENGTH} characters. Shorten it.")
+        prediction = read_submission(upload.data, self._store.schema, **self._sizes)
+        if sender.from_platform:
+            with suppress(TeamError):  # it is there already, or else submitting says what is wrong
+                teams.add_team(self._store, sender.team)
+        receipt = submit(
+            self._store, sender.team, prediction, file_name=upload.file_name, note=note
         )
-        if team is None:
-            raise HTTPException(
-                401,
-                "The token is missing or unknown. Use the one that the host gave your team; with "
-                "curl, send it as -H 'Authorization: Bearer TOKEN'.",
-                {"WWW-Authenticate": "Bearer"},
-            )
-        return team
+        return report.describe_receipt(receipt)
+
+    def _team(self, request: Request) -> str:
+        return self._credentials.token_holder(request).team
 
 
-def make_app(store: Store, *, title: str, max_bytes: int, per_minute: int) -> FastAPI:
-    """Build the application. ``max_bytes`` limits an upload both as sent and unpacked."""
-    site = Site(store, title, max_bytes, per_minute)
+def make_app(
+    store: Store, *, title: str, max_bytes: int, per_minute: int, platform_key: str | None = None
+) -> FastAPI:
+    """Build the application. ``max_bytes`` limits an upload both as sent and unpacked.
+
+    Whoever holds ``platform_key`` may submit for any team, and so add teams.
+    """
+    site = Site(store, title, max_bytes, per_minute, platform_key)
     # FastAPI's own documentation pages would load scripts from other sites.
     app = FastAPI(openapi_url=None)
     app.get("/")(site.page)
@@ -123,18 +139,21 @@ def make_app(store: Store, *, title: str, max_bytes: int, per_minute: int) -> Fa
     app.get("/standings.csv")(site.table)
     app.get(f"/{SAMPLE}")(site.sample)
     app.get("/api/board")(site.board)
-    app.post("/api/check")(site.check)
+    app.post("/api/validate")(site.validate)
+    app.post("/api/check")(site.validate)
     app.post("/api/submissions")(site.submit)
     app.get("/api/submissions")(site.submissions)
     app.put("/api/pick/{number}")(site.pick)
     app.delete("/api/pick")(site.unpick)
     for kind in (HTTPException, GnCError):
         app.add_exception_handler(kind, answer_failure)
+    app.add_middleware(Lingering)
     return app
 
 
 def _asset(name: str, media_type: str) -> Response:
-    return Response((files(__package__) / "static" / name).read_bytes(), media_type=media_type)
+    content = (files(__package__) / "static" / name).read_bytes()
+    return Response(content, media_type=media_type, headers={"Cache-Control": "no-cache"})
 
 
 def _download(content: bytes, name: str) -> Response:

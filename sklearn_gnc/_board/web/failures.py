@@ -8,7 +8,7 @@ from starlette.exceptions import HTTPException
 from starlette.requests import Request
 from starlette.responses import JSONResponse
 
-from sklearn_gnc._board.submitting import seconds_to_new_day
+from sklearn_gnc._board.schedule import seconds_to_new_day
 from sklearn_gnc.exceptions import DailyLimitError, HoldoutClosedError, InvalidFileError, TeamError
 
 _log = logging.getLogger("sklearn_gnc")

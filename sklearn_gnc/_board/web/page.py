@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import math
+from datetime import UTC, datetime
 from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from sklearn_gnc._board.report import decimals, metric_terms
+from sklearn_gnc._board.names import MAX_NOTE_LENGTH
+from sklearn_gnc._board.report import decimals, metric_terms, score_text
 from sklearn_gnc._board.rounding import step_for
 
+_WEB_SCHEMES = ("http://", "https://")
 _TEMPLATES = Environment(
     loader=PackageLoader(__package__),
     autoescape=True,
@@ -22,8 +25,10 @@ _TEMPLATES = Environment(
 class Axis:
     """Places a table's scores, in percent of the width, between round ticks."""
 
-    def __init__(self, rows: list[dict[str, Any]]) -> None:
-        self.decimals = decimals(rows)
+    def __init__(self, rows: list[dict[str, Any]], exact: bool = False) -> None:
+        self.exact = exact
+        self.decimals = decimals(rows, ("low", "high") if exact else ("score", "low", "high"))
+        # An exact score may lie far outside a capped interval, so only the ends set the range.
         ends = [row[end] for row in rows for end in ("low", "high") if row[end] is not None]
         low, high = min(ends, default=0.0), max(ends, default=1.0)
         step = step_for(3 * (high - low))
@@ -37,6 +42,9 @@ class Axis:
     def text(self, value: float) -> str:
         return f"{value:,.{self.decimals}f}"
 
+    def score(self, value: float) -> str:
+        return score_text(value) if self.exact else self.text(value)
+
 
 def render(board: dict[str, Any], title: str, max_bytes: int) -> str:
     """Fill the page from the board's public description, and nothing else."""
@@ -46,4 +54,11 @@ def render(board: dict[str, Any], title: str, max_bytes: int) -> str:
         max_bytes=max_bytes,
         axis_for=Axis,
         terms=metric_terms(board),
+        deadline=board["deadline"] and _moment(board["deadline"]),
+        links=[link for link in board["links"] if link["url"].lower().startswith(_WEB_SCHEMES)],
+        max_note=MAX_NOTE_LENGTH,
     )
+
+
+def _moment(text: str) -> str:
+    return f"{datetime.fromisoformat(text).astimezone(UTC):%Y-%m-%d %H:%M} UTC"

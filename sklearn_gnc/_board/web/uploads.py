@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import asyncio
 import math
-from collections import defaultdict, deque
+from collections import deque
+from dataclasses import dataclass
 from time import monotonic
 
 from starlette.datastructures import UploadFile
@@ -13,21 +14,46 @@ from starlette.requests import ClientDisconnect, Request
 from starlette.types import Message
 
 _MINUTE = 60.0
-_FORM_OVERHEAD = 4096
+_FORM_OVERHEAD = 8192
 _STALL_SECONDS = 60.0
+
+_Key = tuple[str, str | None]
+
+
+@dataclass(frozen=True)
+class Upload:
+    """A file, with the name and the note that came with it."""
+
+    data: bytes
+    file_name: str
+    note: str
 
 
 class RateLimit:
-    """Counts each team's uploads in the last minute. Only the event loop's thread may use it."""
+    """Counts each team's uploads in the last minute. Only the event loop's thread may use it.
+
+    Anyone who has downloaded a signed file can send it again. So its copies are counted apart,
+    and only the first counts against its team.
+    """
 
     def __init__(self, per_minute: int) -> None:
         self._per_minute = per_minute
-        self._times: defaultdict[str, deque[float]] = defaultdict(deque)
+        self._recent: deque[tuple[float, _Key]] = deque()
+        self._times: dict[_Key, deque[float]] = {}
 
-    def admit(self, team: str) -> None:
-        now, times = monotonic(), self._times[team]
-        while times and times[0] <= now - _MINUTE:
-            times.popleft()
+    def admit(self, team: str, digest: str | None = None) -> None:
+        now = monotonic()
+        while self._recent and self._recent[0][0] <= now - _MINUTE:
+            _, key = self._recent.popleft()
+            self._times[key].popleft()
+            if not self._times[key]:
+                del self._times[key]
+        if digest is not None and (team, digest) not in self._times:
+            self._count((team, None), now)
+        self._count((team, digest), now)
+
+    def _count(self, key: _Key, now: float) -> None:
+        times = self._times.setdefault(key, deque())
         if len(times) >= self._per_minute:
             wait = math.ceil(times[0] + _MINUTE - now)
             raise HTTPException(
@@ -36,9 +62,10 @@ class RateLimit:
                 {"Retry-After": str(wait)},
             )
         times.append(now)
+        self._recent.append((now, key))
 
 
-async def read_upload(request: Request, max_bytes: int) -> bytes:
+async def read_upload(request: Request, max_bytes: int) -> Upload:
     """Return the body, or the one file of a form. Stop reading once it is too large."""
     is_form = request.headers.get("content-type", "").lower().startswith("multipart/form-data")
     most = max_bytes + _FORM_OVERHEAD * is_form
@@ -60,18 +87,24 @@ async def read_upload(request: Request, max_bytes: int) -> bytes:
 
     limited = Request(request.scope, receive)
     try:
-        return await (_only_file(limited) if is_form else limited.body())
+        sent = await _only_file(limited) if is_form else Upload(await limited.body(), "", "")
     except (ClientDisconnect, TimeoutError):
         raise HTTPException(408, "The upload was cut short. Send it again.") from None
+    query = request.query_params
+    return Upload(
+        sent.data, query.get("file_name", sent.file_name), query.get("note", sent.note).strip()
+    )
 
 
-async def _only_file(request: Request) -> bytes:
+async def _only_file(request: Request) -> Upload:
     fix = "Send one file, as in: curl -F file=@submission.csv"
     try:
         async with request.form(max_files=1, max_fields=10) as form:
             for _, value in form.multi_items():
                 if isinstance(value, UploadFile):
-                    return await value.read()
+                    note = form.get("note")
+                    note = note if isinstance(note, str) else ""
+                    return Upload(await value.read(), value.filename or "", note)
     except HTTPException as error:
         if error.status_code != 400:
             raise

@@ -1,64 +1,20 @@
-"""The page and the JSON API, on a real server on a loopback port."""
+"""The JSON API and the page's text, on a real server on a loopback port."""
 
 import gzip
-import json
 import re
-import runpy
-import shutil
 import socket
 import subprocess
 import sys
-import threading
-from contextlib import ExitStack
-from pathlib import Path
 
-import numpy as np
-import pandas as pd
 import pytest
 
-from sklearn_gnc import Leaderboard
 from sklearn_gnc._cli import main
+from tests.board.web.support import EXAMPLES, LABELS, MARKUP, entry, table
 
-for package in ("fastapi", "jinja2", "python_multipart"):
+for package in ("fastapi", "jinja2", "python_multipart", "uvicorn"):
     pytest.importorskip(package)
-httpx, uvicorn = pytest.importorskip("httpx"), pytest.importorskip("uvicorn")
 
-from sklearn_gnc._board.web import uploads  # noqa: E402
-from sklearn_gnc._board.web.app import make_app  # noqa: E402
-
-EXAMPLES = Path(__file__).parents[3] / "examples"
-LABELS = np.arange(900) % 2
-MARKUP = "=1+1 <img src=x onerror=\"document.title='run'\"> é"
-
-
-def entry(period):
-    values = LABELS ^ (np.arange(1, 901) % period == 0)
-    return pd.DataFrame({"id": range(900), "y": values}).to_csv(index=False).encode()
-
-
-@pytest.fixture
-def start(tmp_path):
-    """Return a function that serves a new board, and gives it with a client and a token."""
-
-    def serve(name="board", labels=LABELS, per_minute=100, **settings):
-        solution = pd.DataFrame({"id": range(900), "y": labels})
-        settings = {"id_column": "id", "target_column": "y", "random_state": 0} | settings
-        board = Leaderboard.create(tmp_path / name, solution, **settings)
-        token = board.add_team(MARKUP)
-        app = make_app(board._store, title="<b>Title", max_bytes=20_000, per_minute=per_minute)
-        listener = stack.enter_context(socket.create_server(("127.0.0.1", 0)))
-        server = uvicorn.Server(uvicorn.Config(app, log_config=None, ws="none"))
-        url = f"http://127.0.0.1:{listener.getsockname()[1]}/"
-        thread = threading.Thread(target=server.run, args=([listener],))
-        thread.start()
-        stack.callback(thread.join)
-        stack.callback(setattr, server, "should_exit", True)
-        headers = {"Authorization": f"Bearer {token}"}
-        client = httpx.Client(base_url=url, headers=headers, trust_env=False, timeout=60)
-        return board, stack.enter_context(client), token
-
-    with ExitStack() as stack:
-        yield serve
+from sklearn_gnc._board.web import serving, uploads  # noqa: E402
 
 
 def test_a_team_checks_submits_and_picks(start):
@@ -82,6 +38,55 @@ def test_a_team_checks_submits_and_picks(start):
     assert "Final ranking" in client.get("").text
     assert "<form" not in client.get("").text
     assert "rank_change" in client.get("standings.csv").text
+
+
+def test_an_entry_keeps_its_name_and_note(start):
+    _, client, _ = start(daily_limit=3)
+    assert "valid" in client.post("api/validate", content=entry(11)).json()["message"]
+    form = {"files": {"file": ("C:\\runs\\é.csv", entry(11))}, "data": {"note": MARKUP}}
+    answer = client.post("api/submissions", **form).json()
+    assert (answer["team"], answer["left_today"]) == (MARKUP, 2)
+    assert client.post(f"api/submissions?note={'x' * 501}", content=entry(2)).status_code == 400
+    answer = client.post("api/submissions?file_name=b.csv&note=two", content=entry(2)).json()
+    assert (answer["status"], answer["worse_by"] > 0.2) == ("held", True)
+    rows = client.get("api/submissions").json()["submissions"]
+    assert [(r["file_name"], r["note"]) for r in rows] == [("é.csv", MARKUP), ("b.csv", "two")]
+    assert "b.csv" not in client.get("").text + client.get("api/board").text
+
+
+def test_the_deadline_closes_the_form_and_can_move(start):
+    board, client, _ = start(deadline="2999-01-31T23:59:00+01:00")
+    assert "2999-01-31 22:59 UTC" in client.get("").text
+    board.announce(deadline="2020-01-01T00:00:00+00:00")
+    late = client.post("api/submissions", content=entry(3))
+    assert (late.status_code, "deadline" in late.text) == (409, True)
+    assert not re.search("<form|Final ranking", client.get("").text)
+    board.announce(deadline=None)
+    assert "<form" in client.get("").text
+
+
+def test_a_final_score_far_from_its_interval_leaves_the_axis_alone(start):
+    prices = 1000.0 + 10 * (table(LABELS).id * 37 % 100)
+    board, client, _ = start(labels=prices, metric="rmse")
+    board.add_teams(["honest", "absent"])
+    board.add_baseline(table(prices.mean()))
+    board.submit("honest", table(prices + 100))
+    board.submit(MARKUP, table(prices + 1e7 * (prices < 1050)))
+    assert 'flagged">capped' in client.get("").text
+    board.finalize()
+    final = client.get("").text.split('id="standings"')[0]
+    assert re.findall("<bdi>(.{6})", final) == ["honest", "baseli", "=1+1 &", "absent"]
+    assert re.search(r">100\.000<.*>2,\d{3},\d{3}<.*&rarr;.*no entry", final, re.DOTALL)
+    assert all(0 <= float(x) <= 100 for x in re.findall(r'x="([-\d.]+)%"', final))
+
+
+def test_connections_do_not_wait_to_fill_a_packet():
+    with (
+        serving.listen("127.0.0.1", 0) as listener,
+        socket.create_connection(listener.getsockname()),
+        listener.accept()[0] as connection,
+    ):
+        assert connection.getsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY)
 
 
 def test_bad_uploads_are_refused_and_cost_nothing(start):
@@ -145,7 +150,7 @@ def test_only_scores_depend_on_the_labels_or_the_split(start):
 
 
 def test_names_stay_text(start):
-    _, client, _ = start()
+    _, client, _ = start(description=MARKUP, links={MARKUP: 'https://example.org/"><img>'})
     client.post("api/submissions", content=entry(3))
     assert not re.search("<img|<b>", client.get("").text)
     assert "\n1,\"'=1+1 <img" in client.get("standings.csv").text
@@ -165,63 +170,6 @@ def test_a_taken_port_is_reported(start, capsys):
     assert "Choose another port" in capsys.readouterr().err
 
 
-def test_codabench_scorer(start, tmp_path, monkeypatch):
-    _, client, token = start()
-    monkeypatch.setenv("no_proxy", "*")
-    score = runpy.run_path(str(EXAMPLES / "leaderboard/codabench/score.py"))["main"]
-    (tmp_path / "res").mkdir()
-    (tmp_path / "res/token.txt").write_text(f"{token}\n", "utf-16")
-    (tmp_path / "res/entry.csv").write_bytes(entry(11))
-    score(tmp_path, tmp_path, str(client.base_url))
-    scores = json.loads((tmp_path / "scores.json").read_text())
-    assert scores["low"] < 0.9 < scores["high"]
-    (tmp_path / "res/entry.csv").write_bytes(entry(11)[:100])
-    with pytest.raises(SystemExit, match="Missing ids"):
-        score(tmp_path, tmp_path, str(client.base_url))
-
-
 def test_no_answer_is_lost_or_charged_twice_when_the_server_is_killed():
     command = [sys.executable, EXAMPLES / "benchmarks/board_crash.py", "--quick"]
     assert "lost 0, charged twice 0" in subprocess.check_output(command, text=True)
-
-
-def test_the_page_in_chromium(start):
-    playwright = pytest.importorskip("playwright.sync_api")
-    chromium = next(filter(None, map(shutil.which, ["chromium", "chromium-browser"])), None)
-    if chromium is None:
-        pytest.skip("Chromium is not on the PATH")
-    _, client, token = start()
-    offline = [
-        "--disable-background-networking",
-        "--disable-component-update",
-        "--no-proxy-server",
-        "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
-    ]
-    with playwright.sync_playwright() as driver:
-        page = driver.chromium.launch(executable_path=chromium, args=offline).new_page()
-        requests, errors = [], []
-        page.on("request", lambda request: requests.append(request.url))
-        page.on("pageerror", lambda error: errors.append(error))
-        page.goto(str(client.base_url))
-
-        def send(content, words, button="Submit"):
-            file = {"name": "entry.csv", "mimeType": "text/csv", "buffer": content}
-            page.get_by_label("Predictions").set_input_files(file)
-            page.get_by_role("button", name=button, exact=True).click()
-            playwright.expect(page.get_by_role("status")).to_contain_text(words, timeout=30_000)
-
-        page.get_by_label("Team token").fill("wrong")
-        send(entry(11), "token is missing or unknown")
-        page.get_by_label("Team token").fill(token)
-        send(b"id,y\n0,<img src=x>\n", "row 2 ('<img src=x>')")
-        send(b"0" * 30_000, "too large")
-        send(entry(11), "valid submission", "Check the file")
-        send(entry(11), "Submission 1 was checked")
-        send(entry(3), "Submission 2 did not beat")
-        assert page.locator("#standings bdi").inner_text() == MARKUP
-        bar, dot = (page.locator(f"#standings {tag}").bounding_box() for tag in ("rect", "circle"))
-        assert bar["x"] < dot["x"] < bar["x"] + bar["width"]
-        page.get_by_role("button", name="Pick").click()
-        playwright.expect(page.locator("#history")).to_contain_text("Your pick", timeout=30_000)
-        assert (page.locator("img").count(), page.title(), errors) == (0, "<b>Title", [])
-    assert all(url.startswith(str(client.base_url)) for url in requests)

@@ -1,0 +1,20 @@
+"""The board and the entries that the server's tests share."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+EXAMPLES = Path(__file__).parents[3] / "examples"
+LABELS = np.arange(900) % 2
+MARKUP = "=1+1 <img src=x onerror=\"document.title='run'\"> é"
+KEY = "k" * 32
+
+
+def table(values):
+    return pd.DataFrame({"id": range(900), "y": values})
+
+
+def entry(period):
+    """Return a file that is wrong in one row of every ``period``."""
+    return table(LABELS ^ (np.arange(1, 901) % period == 0)).to_csv(index=False).encode()
