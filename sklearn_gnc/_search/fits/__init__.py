@@ -2,6 +2,7 @@
 
 from sklearn_gnc._search.fits.estimators import has_usual_score, is_pairwise, last_step
 from sklearn_gnc._search.fits.fold import predict_holdout
+from sklearn_gnc._search.fits.refitting import refit
 from sklearn_gnc._search.fits.schedule import cross_validate
 from sklearn_gnc._search.fits.work import Predictions, Response, Work
 
@@ -14,4 +15,5 @@ __all__ = [
     "is_pairwise",
     "last_step",
     "predict_holdout",
+    "refit",
 ]

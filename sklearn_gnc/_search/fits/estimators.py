@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
-from typing import Any
+import sys
+from typing import Any, NamedTuple
 
 from sklearn.base import ClassifierMixin, RegressorMixin
 from sklearn.neighbors import KNeighborsClassifier, RadiusNeighborsClassifier
 from sklearn.pipeline import Pipeline
 from sklearn.utils import get_tags
+
+from sklearn_gnc._sklearn.patches import unpatched
 
 _SAME_AS_USUAL = {
     "accuracy": (
@@ -23,12 +26,70 @@ def is_pairwise(estimator: Any) -> bool:
     return hasattr(estimator, "__sklearn_tags__") and get_tags(estimator).input_tags.pairwise
 
 
+def is_exactly(estimator: Any, module: str, *names: str) -> bool:
+    """Tell whether an object is of one of a module's classes, and not of a subclass."""
+    return any(type(estimator) is getattr(sys.modules.get(module), name, None) for name in names)
+
+
+def is_pipeline(estimator: Any) -> bool:
+    return type(estimator) is Pipeline or is_exactly(estimator, "imblearn.pipeline", "Pipeline")
+
+
 def last_step(estimator: Any) -> Any:
-    while type(estimator) is Pipeline:
+    while is_pipeline(estimator):
         estimator = estimator.steps[-1][1]
     return estimator
 
 
 def has_usual_score(estimator: Any, metric: str) -> bool:
     """Tell whether an estimator's ``score`` is known to be that metric, without calling it."""
-    return getattr(type(last_step(estimator)), "score", None) in _SAME_AS_USUAL.get(metric, ())
+    score = unpatched(getattr(type(last_step(estimator)), "score", None))
+    return score in map(unpatched, _SAME_AS_USUAL.get(metric, ()))
+
+
+class Link(NamedTuple):
+    """A leading step. ``transformer`` is what new rows go through there; a sampler has none.
+
+    A nested pipeline gives a link for each of its leading steps, and then one for itself as a
+    whole, which has only its last step left to apply.
+    """
+
+    path: str
+    step: Any
+    transformer: Any
+
+
+class Chain(NamedTuple):
+    """An estimator as leading steps and a last one, whose parameters start with ``path``."""
+
+    pipelines: list[Any]
+    links: list[Link]
+    path: str
+    last: Any
+
+
+def chain_of(estimator: Any, path: str = "") -> Chain:
+    """Lay nested pipelines end to end."""
+    if not is_pipeline(estimator) or estimator.transform_input is not None:
+        return Chain([], [], path, estimator)
+    pipelines, links = [estimator], []
+    *leading, (last_name, last) = estimator.steps
+    for name, step in leading:
+        if _is_skipped(step):
+            continue
+        transformer = step
+        if type(estimator) is not Pipeline and hasattr(step, "fit_resample"):
+            transformer = None
+        elif type(step) is Pipeline and estimator.memory is None:  # a memory stores it whole
+            inner = chain_of(step, f"{path}{name}__")
+            if all(type(pipeline) is Pipeline for pipeline in inner.pipelines):
+                pipelines += inner.pipelines
+                links += inner.links
+                transformer = None if _is_skipped(inner.last) else inner.last
+        links.append(Link(path + name, step, transformer))
+    rest = chain_of(last, f"{path}{last_name}__")
+    return Chain(pipelines + rest.pipelines, links + rest.links, rest.path, rest.last)
+
+
+def _is_skipped(step: Any) -> bool:
+    return step is None or (isinstance(step, str) and step == "passthrough")

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from sklearn.base import clone
 
 Response = tuple[str, ...]
 Split = tuple[np.ndarray, np.ndarray]
@@ -35,6 +36,8 @@ class Work:
     n_jobs: int | None = None
     pre_dispatch: int | str = "2*n_jobs"
     cache: Any = None
+    # Code is read once, before it runs: the refit's key must not see what the folds have changed.
+    code_digests: dict = field(default_factory=dict, init=False, repr=False)
 
 
 @dataclass
@@ -49,3 +52,12 @@ class Predictions:
     validation: dict[Response, np.ndarray] = field(default_factory=dict)
     holdout: dict[Response, np.ndarray | None] = field(default_factory=dict)
     faults: dict[Response, str] = field(default_factory=dict)
+
+
+Outcome = tuple[dict[str, Any], Predictions | None]
+"""scikit-learn's record of a fold, and its predictions unless the fit failed."""
+
+
+def build(estimator: Any, params: dict[str, Any]) -> Any:
+    """Return a candidate as scikit-learn's searches make it."""
+    return clone(estimator).set_params(**clone(params, safe=False))

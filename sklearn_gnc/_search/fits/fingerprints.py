@@ -1,0 +1,210 @@
+"""Digests that differ whenever two objects might behave differently.
+
+``joblib.hash`` knows a class or a function by its name alone, so it misses an edit and refuses a
+lambda. It serves for arrays; code that no package installed is read here by value.
+"""
+
+from __future__ import annotations
+
+import dis
+import functools
+import hashlib
+import importlib
+import io
+import pickle
+import sys
+import threading
+import types
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import joblib
+import numpy as np
+from sklearn.frozen import FrozenEstimator
+
+from sklearn_gnc._search.fits.libraries import is_library, library_mark
+
+_PLAIN = (bytes, int, float, bool, type(None), tuple, list, dict)
+_CODE = (type, types.FunctionType)
+_WITHOUT_CONTENT = (
+    io.IOBase,
+    type(threading.Lock()),
+    type(threading.RLock()),
+    types.GetSetDescriptorType,
+    types.MemberDescriptorType,
+)
+_HIDDEN = ("sklearn_gnc._holdout", "sklearn_gnc._ledger", "sklearn_gnc._scorer")
+# What Python adds to a class, and what changes when a class merely moves or is pickled.
+_BOOKKEEPING = frozenset(
+    """_abc_impl __annotate_func__ __annotations__ __annotations_cache__ __dataclass_fields__
+    __dataclass_params__ __doc__ __firstlineno__ __module__ __orig_bases__ __parameters__
+    __slotnames__ __static_attributes__""".split()  # noqa: SIM905
+)
+
+
+class _Digester(pickle.Pickler):
+    def __init__(self, describe: Callable[[Any], Any]) -> None:
+        self.hash, self._describe = hashlib.sha256(), describe
+        super().__init__(types.SimpleNamespace(write=self.hash.update), protocol=4)
+
+    def persistent_id(self, obj: Any) -> Any:
+        if type(obj) is str:  # pickle would tell one string met twice from two equal ones
+            return obj.encode(errors="surrogatepass")
+        return None if type(obj) in _PLAIN else self._describe(obj)
+
+
+def _digest(obj: Any, describe: Callable[[Any], Any]) -> str:
+    digester = _Digester(describe)
+    digester.dump(obj)
+    return digester.hash.hexdigest()
+
+
+def in_process(estimator: Any) -> str:
+    """Digest an unfitted estimator, for comparison with others that are alive in this process."""
+
+    def describe(obj: Any) -> Any:
+        if isinstance(obj, FrozenEstimator):
+            return id(obj.estimator)
+        return id(obj) if isinstance(obj, _CODE) else None
+
+    return _digest((estimator, getattr(estimator, "__dict__", None)), describe)
+
+
+def lasting(obj: Any, known: dict[Any, str]) -> str:
+    """Digest anything, for comparison with another run. ``known`` keeps the digests of code."""
+
+    def describe(item: Any) -> Any:
+        if not isinstance(item, _CODE):
+            return reader.describe(item, describe)
+        if item not in known:
+            known[item] = _digest(item, _Reader().describe)
+        return known[item]
+
+    reader = _Reader()
+    return _digest(obj, describe)
+
+
+class _Reader:
+    """Says what to digest in place of an object, or None where its pickle will do."""
+
+    def __init__(self) -> None:
+        self._seen: dict[Any, int] = {}
+
+    def describe(self, obj: Any, inside: Callable[[Any], Any] | None = None) -> Any:
+        kind = type(obj)
+        if kind in (np.ndarray, np.memmap) and not obj.dtype.hasobject:
+            return joblib.hash(obj, hash_name="sha1", coerce_mmap=True)
+        if isinstance(obj, np.dtype):
+            return repr(obj)
+        if kind in (set, frozenset):  # whose order changes from one process to the next
+            return kind.__name__, sorted(
+                _digest(item, inside or _Reader().describe) for item in obj
+            )
+        if isinstance(obj, (*_CODE, types.ModuleType)):
+            if obj in self._seen:
+                return "again", self._seen[obj]
+            self._seen[obj] = len(self._seen)
+            return _definition(obj)
+        if any(base.__module__.startswith(_HIDDEN) for base in kind.__mro__):
+            raise TypeError(f"a {kind.__name__} has holdout labels")
+        return _wrapper(obj)
+
+
+def _definition(obj: Any) -> tuple:
+    if isinstance(obj, types.ModuleType):
+        return (library_mark(obj.__name__),) if is_library(obj.__name__) else _module(obj)
+    if isinstance(obj, type):
+        if _is_installed(obj):
+            return library_mark(obj.__module__), obj.__qualname__, obj.__bases__
+        members = {name: value for name, value in vars(obj).items() if name not in _BOOKKEEPING}
+        return obj.__qualname__, obj.__bases__, sorted(members.items())
+    cells = []
+    for cell in obj.__closure__ or ():
+        with suppress(ValueError):  # not filled yet
+            cells.append(cell.cell_contents)
+    module = obj.__globals__.get("__name__", "")  # a decorator copies __module__, but not this
+    if is_library(module):
+        is_named = _look_up(module, obj.__qualname__) is obj
+        inner = () if is_named else (_code(obj.__code__), cells, obj.__defaults__)
+        return library_mark(module), obj.__qualname__, inner
+    used = dict(_globals_used(obj.__code__, obj.__globals__))
+    return _code(obj.__code__), cells, obj.__defaults__, obj.__kwdefaults__, vars(obj), used
+
+
+def _is_installed(cls: type) -> bool:
+    """A class that a library made at run time can hold a user's methods under its own name."""
+    written = not any(
+        isinstance(member, types.FunctionType)
+        and not is_library(member.__globals__.get("__name__", ""))
+        for member in vars(cls).values()
+    )
+    return is_library(cls.__module__) and (
+        written or _look_up(cls.__module__, cls.__qualname__) is cls
+    )
+
+
+def _look_up(module: str, name: str) -> Any:
+    found = sys.modules.get(module)
+    for part in name.split("."):
+        found = getattr(found, part, None)
+    return found
+
+
+def _module(module: types.ModuleType) -> tuple:
+    """Describe a user's module by all that it defines, since any of it may be looked up."""
+    file = getattr(module, "__file__", None)
+    if file and not file.endswith(".py"):
+        return (Path(file).read_bytes(),)
+    names = vars(module).items()
+    return module.__name__, sorted(item for item in names if not item[0].startswith("__"))
+
+
+def _code(code: types.CodeType) -> tuple:
+    """Leave out the file and the line numbers, which change when a grid above it is widened."""
+    constants = [_code(c) if isinstance(c, types.CodeType) else c for c in code.co_consts]
+    arguments = code.co_argcount, code.co_kwonlyargcount, code.co_flags, code.co_varnames
+    return code.co_code, code.co_exceptiontable, constants, code.co_names, arguments
+
+
+def _globals_used(code: types.CodeType, names: dict[str, Any]) -> Iterator[tuple[str, Any]]:
+    for instruction in dis.get_instructions(code):
+        name = instruction.argval
+        if instruction.opname in ("LOAD_GLOBAL", "LOAD_NAME") and name in names:
+            yield name, names[name]
+        elif instruction.opname == "IMPORT_NAME":
+            yield from _imported(name, names.get("__package__"))
+        elif isinstance(name, types.CodeType):
+            yield from _globals_used(name, names)
+
+
+def _imported(name: str, package: str | None) -> Iterator[tuple[str, Any]]:
+    """Find the user's modules that an import inside a function may mean."""
+    for full in filter(None, (name, package and f"{package}.{name}".rstrip("."))):
+        if not is_library(full):
+            with suppress(ImportError):
+                yield f"import {full}", importlib.import_module(full)
+
+
+def _wrapper(obj: Any) -> Any:
+    """Look inside what pickle refuses, or knows by name alone."""
+    if isinstance(obj, _WITHOUT_CONTENT):
+        return "no content"
+    if isinstance(obj, property):
+        return "property", obj.fget, obj.fset
+    if isinstance(obj, functools.cached_property):
+        return "cached", obj.func
+    if isinstance(obj, types.MethodType):
+        return "method", obj.__func__, obj.__self__
+    if isinstance(obj, classmethod | staticmethod):
+        return type(obj).__name__, obj.__func__
+    if isinstance(obj, types.MappingProxyType):
+        return "mapping", dict(obj)
+    if isinstance(obj, types.BuiltinFunctionType) and isinstance(obj.__self__, types.ModuleType):
+        return obj.__name__, obj.__self__
+    if callable(obj) and "__wrapped__" in getattr(obj, "__dict__", ()):
+        if is_library(type(obj).__module__):  # such as functools.cache
+            return type(obj), obj.__wrapped__
+        return type(obj), vars(obj)
+    return None
