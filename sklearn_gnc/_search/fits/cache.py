@@ -98,11 +98,12 @@ class Cache:
             self._warn(f"it cannot tell whether the search is the same next time ({error})")
             return None
 
-    def data_key(self, rows: np.ndarray) -> str | None:
+    def data_key(self, rows: np.ndarray | None) -> str | None:
         """Digest the setting and the data. Labels and weights count on the given rows only."""
         if self._folder is None:
             return None
         work = self._work
+        rows = np.arange(_sklearn.count_rows(work.X)) if rows is None else rows
         y = None if work.y is None else _sklearn.take(work.y, rows)
         params = [
             _sklearn.take_params(work.X, p, rows) for p in (work.fit_params, work.score_params)

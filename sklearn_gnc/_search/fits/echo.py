@@ -14,10 +14,11 @@ Heard = list[dict[str, Any]]
 
 
 class _Tap:
-    """Notes the warnings that one thread shows, and lets all of them through."""
+    """Notes the warnings that one thread shows, and unless ``mute`` lets them through."""
 
-    def __init__(self) -> None:
+    def __init__(self, mute: bool) -> None:
         self.heard: Heard = []
+        self.mute = mute
         self.thread: int | None = threading.get_ident()
         self.show: Any = warnings.showwarning
         while isinstance(self.show, _Tap) and self.show.thread is None:
@@ -39,13 +40,15 @@ class _Tap:
                     "registry": names.get("__warningregistry__"),
                 }
             )
+            if self.mute:
+                return
         self.show(message, category, filename, lineno, *args, **kwargs)
 
 
 @contextmanager
-def listening() -> Iterator[Heard]:
+def listening(mute: bool = False) -> Iterator[Heard]:
     """Collect this thread's warnings. ``catch_warnings`` would swallow other threads' too."""
-    tap = warnings.showwarning = _Tap()
+    tap = warnings.showwarning = _Tap(mute)
     try:
         yield tap.heard
     finally:

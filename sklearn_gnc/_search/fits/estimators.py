@@ -70,7 +70,7 @@ class Chain(NamedTuple):
 
 def chain_of(estimator: Any, path: str = "") -> Chain:
     """Lay nested pipelines end to end."""
-    if not is_pipeline(estimator) or estimator.transform_input is not None:
+    if not is_pipeline(estimator):
         return Chain([], [], path, estimator)
     pipelines, links = [estimator], []
     *leading, (last_name, last) = estimator.steps

@@ -156,7 +156,8 @@ class _Fold:
                 found.classes = classes_of(estimator)
                 found.methods[response] = response_method(estimator, response)
                 validation = view("validation", work.X, self.test)
-                found.validation[response] = respond(validation, response, None, len(self.test))
+                with listening(mute=True):  # the scorer has had its say
+                    found.validation[response] = respond(validation, response, None, len(self.test))
             except Exception as error:
                 found.faults[response] = str(error)
         rows = self.holdout_rows

@@ -49,7 +49,8 @@ def plan(work: Work, candidates: list[dict], rows: int, share: bool) -> list[Uni
             estimator = build(work.estimator, params)
             chain = chain_of(estimator)
             traits, size = _traits(chain, rows)
-            if not share or have_callbacks([estimator, *estimator.get_params().values()]):
+            parts = [estimator, *estimator.get_params().values()]
+            if not share or have_callbacks(parts) or _transforms_parameters(work, chain):
                 alone.add(index)
             if size and not (only_predicts(work) and _takes_only_weights(work, chain)):
                 one_size.add(index)
@@ -84,6 +85,12 @@ def _traits(chain: Chain, rows: int) -> tuple[list[Hashable], int]:
         return traits, 0
     size = getattr(chain.last, name)
     return [*traits, (chain.path, in_process(chain.last.set_params(**{name: 1})))], size
+
+
+def _transforms_parameters(work: Work, chain: Chain) -> bool:
+    """Tell whether fit parameters will go through steps that may have seen holdout rows."""
+    names = {name.rpartition("__")[2] for name in work.fit_params}
+    return any(names.intersection(pipeline.transform_input or ()) for pipeline in chain.pipelines)
 
 
 def _takes_only_weights(work: Work, chain: Chain) -> bool:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager
 from typing import Any
 
 import numpy as np
@@ -17,24 +17,22 @@ from sklearn_gnc._search.fits.work import Work, build
 def refit(
     work: Work,
     params: dict[str, Any],
-    rows: np.ndarray | None = None,
-    around: Callable[[Any], AbstractContextManager] = nullcontext,
+    rows: np.ndarray | None,
+    around: Callable[..., AbstractContextManager],
 ) -> tuple[Any, float]:
     """Return a candidate fitted on these rows, or all, and the seconds that its fit took.
 
-    ``around(estimator)`` is the context that reports the fit to callbacks.
+    ``around(estimator, X=X, y=y)`` is the context that reports the fit to callbacks.
     """
     cache, estimator = Cache(work), build(work.estimator, params)
-    used = np.arange(_sklearn.count_rows(work.X)) if rows is None else rows
-    entry = cache.entry("refit", cache.data_key(used), cache.candidate_key(params))
-    if entry and (kept := entry.load()):
-        with around(estimator):
-            return kept
+    entry = cache.entry("refit", cache.data_key(rows), cache.candidate_key(params))
     X, y, fit_params = work.X, work.y, work.fit_params
     if rows is not None:
         fit_params = _sklearn.take_params(X, fit_params, rows)
         X, y = _sklearn.split_rows(estimator, X, y, rows)
-    with around(estimator):
+    with around(estimator, X=X, y=y):
+        if entry and (kept := entry.load()):
+            return kept
         start = time.time()
         estimator.fit(X, *(() if y is None else (y,)), **fit_params)
         seconds = time.time() - start

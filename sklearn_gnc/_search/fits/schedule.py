@@ -66,7 +66,9 @@ class _Schedule:
         self._reports = [task_arguments(number) for number in range(len(candidates) * len(splits))]
         everyone = np.arange(0 if work.X_holdout is None else _sklearn.count_rows(work.X_holdout))
         self._holdout_rows = work.holdout_rows or [everyone] * len(splits)
-        self._work = replace(work, estimator=clone(work.estimator), holdout_rows=None)
+        self._work = replace(
+            work, estimator=clone(work.estimator), holdout_rows=None, code_digests={}
+        )
         self._workers = effective_n_jobs(work.n_jobs)
         self._sent: Any = None
         self._keys = [self._cache.candidate_key(params) for params in candidates]

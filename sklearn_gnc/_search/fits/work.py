@@ -37,7 +37,7 @@ class Work:
     pre_dispatch: int | str = "2*n_jobs"
     cache: Any = None
     # Code is read once, before it runs: the refit's key must not see what the folds have changed.
-    code_digests: dict = field(default_factory=dict, init=False, repr=False)
+    code_digests: dict = field(default_factory=dict, repr=False)
 
 
 @dataclass

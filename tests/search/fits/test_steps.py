@@ -13,6 +13,7 @@ from sklearn.cluster import KMeans
 from sklearn.feature_extraction.text import TfidfVectorizer
 from sklearn.frozen import FrozenEstimator
 from sklearn.linear_model import Ridge
+from sklearn.metrics import make_scorer, r2_score
 from sklearn.metrics.pairwise import linear_kernel
 from sklearn.model_selection import GridSearchCV, ParameterGrid
 from sklearn.naive_bayes import GaussianNB
@@ -85,10 +86,23 @@ def test_fit_parameters_reach_shared_steps():
     assert CALLS["step", "fit"] == 2
     with config_context(enable_metadata_routing=True):
         asks = [Counted().set_fit_request(sample_weight=wanted) for wanted in (True, False)]
-        last = Ridge().set_fit_request(sample_weight=True).set_score_request(sample_weight=True)
+        last = Ridge().set_fit_request(sample_weight=True)
+        scorer = make_scorer(r2_score).set_score_request(sample_weight=True)
         grid = {"s0": asks, **ALPHAS}
-        assert_same(line(asks[0], last=last), grid, None, {"sample_weight": weights})
+        assert_same(line(asks[0], last=last), grid, scorer, {"sample_weight": weights})
         assert CALLS["step", "fit"] == 4
+
+
+def test_parameters_that_the_pipeline_transforms_take_the_ordinary_path():
+    class Stops(Ridge):
+        def fit(self, X, y, X_val=None):
+            return super().fit(X - X_val.mean(), y)
+
+    with config_context(enable_metadata_routing=True):
+        last = Stops().set_fit_request(X_val=True)
+        estimator = line(Counted(), last=last, transform_input=["X_val"])
+        assert_same(estimator, ALPHAS, "r2", {"X_val": X[:7]})
+    assert CALLS["step", "fit"] == 6
 
 
 class Doubles(Counted):
