@@ -50,6 +50,7 @@ class Account:
     """The level that is left, and the counts that set the chances on later menus.
 
     ``draws`` counts the noise generators handed out. ``log_values`` serves the paper's accounting.
+    ``repeats`` is None until repeated questions have been paid for, and then counts them.
     """
 
     log_level: float
@@ -60,6 +61,7 @@ class Account:
     log_values: float = 0.0
     draws: int = 0
     memory: Memory = field(default_factory=Memory)
+    repeats: int | None = None
 
     @property
     def status(self) -> Status:
@@ -67,7 +69,7 @@ class Account:
         return Status(self.log_level, self.closed, *counts, self.log_values)
 
     def copy(self) -> Account:
-        return Account(*self.status, self.draws, self.memory.copy())
+        return Account(*self.status, self.draws, self.memory.copy(), self.repeats)
 
     def count(self, answer: Option) -> None:
         """Add an answer to the counts."""

@@ -11,6 +11,8 @@ from sklearn_gnc._core.account import Account
 from sklearn_gnc._core.certificate import Status
 from sklearn_gnc._core.evidence import Evidence
 
+_CHANGED = 1e-3
+
 
 class Option(NamedTuple):
     """One possible answer: an edge of the transcript tree."""
@@ -85,6 +87,27 @@ def disclose(account: Account, topic: str, happened: bool) -> None:
     chance = (confirmed + 1e-6) / (asked + 2)
     account.log_level += math.log(chance) if happened else math.log1p(-chance)
     account.memory.disclosures[topic] = (asked + 1, confirmed + happened)
+
+
+def prepay_repeats(account: Account) -> None:
+    """Pay, once, for all later findings that a repeated question meets the same hidden input."""
+    if account.repeats is None:
+        account.log_level += math.log1p(-_CHANGED)
+        account.repeats = 0
+
+
+def repeat(account: Account, same: bool) -> None:
+    """Charge for such a finding. The chances of "changed" sum to what was prepaid."""
+    assert account.repeats is not None
+    account.repeats += 1
+    if not same:
+        share = 1 / (account.repeats * (account.repeats + 1))
+        account.log_level += math.log(_CHANGED * share) + math.log1p(-_CHANGED)
+
+
+def rescale(account: Account, confidence: float, new: float) -> None:
+    """Go on at another confidence. Each edge keeps its weight, so each claim keeps its promise."""
+    account.log_level += opening_level(new) - opening_level(confidence)
 
 
 def divide(account: Account, cases: int) -> None:

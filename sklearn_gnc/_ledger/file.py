@@ -7,11 +7,13 @@ import os
 import sqlite3
 import tempfile
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 
+from sklearn_gnc import _sqlite
 from sklearn_gnc._core.account import Account
 from sklearn_gnc._core.certificate import Certificate
 from sklearn_gnc._ledger.forks import delaying_forks
@@ -21,13 +23,21 @@ from sklearn_gnc.exceptions import LedgerError
 
 FORMAT_VERSION = 1
 _APPLICATION_ID = 0x476E434C  # "GnCL"
-_WAIT_SECONDS = 600
+_BROKEN_SCHEMA = (
+    "no such table",
+    "no such column",
+    "malformed",
+    "unsupported file format",
+    "table ",
+    "Could not decode",
+)
 _SCHEMA = f"""
 PRAGMA application_id = {_APPLICATION_ID};
 PRAGMA user_version = {FORMAT_VERSION};
 CREATE TABLE ledger (header TEXT, account TEXT, entries INTEGER, chain INTEGER, checksum INTEGER);
 CREATE TABLE entries (number INTEGER PRIMARY KEY, record TEXT NOT NULL);
 """
+_RECORDS = "CREATE TABLE IF NOT EXISTS records (key TEXT PRIMARY KEY, value BLOB, checksum INTEGER)"
 
 
 class LedgerFile:
@@ -40,18 +50,18 @@ class LedgerFile:
         self.path = Path(os.path.expanduser(path)).absolute()
         self.identity = identity
 
-    def create(self, header: Header, account: Account, entries: Sequence[Entry] = ()) -> None:
+    def create(self, header: Header, content: Transaction) -> None:
         """Write a ledger unless the path is taken. It appears whole or not at all."""
         draft = None
         try:
             handle, draft = tempfile.mkstemp(prefix=f".{self.path.name}.", dir=self.path.parent)
             os.close(handle)
             os.unlink(draft)  # SQLite makes it anew, with the user's usual permissions
-            with delaying_forks(), closing(sqlite3.connect(draft)) as connection:
-                connection.executescript(_SCHEMA)
+            with delaying_forks(), closing(_sqlite.connect(Path(draft), "rwc")) as connection:
+                connection.executescript(f"BEGIN; {_SCHEMA}")
                 connection.execute("INSERT INTO ledger DEFAULT VALUES")
-                _write(connection, json.dumps(asdict(header)), account, entries, 0, 0)
-                connection.commit()
+                _write(connection, json.dumps(asdict(header)), content, 0, 0)
+                connection.execute("COMMIT")
             with suppress(FileExistsError):
                 _publish(draft, self.path)
         except (OSError, sqlite3.Error) as error:
@@ -67,11 +77,10 @@ class LedgerFile:
         """Refuse another program's database before SQLite can recover or checkpoint it."""
         # Closing a plain file handle would drop this process's locks on the file, so SQLite reads
         # it. Without locks a read can fail by chance; the real connection will then decide.
-        uri = f"{self.path.as_uri()}?mode=ro&immutable=1"
         with (
             delaying_forks(),
             suppress(sqlite3.Error, UnicodeDecodeError),
-            closing(sqlite3.connect(uri, uri=True)) as connection,
+            closing(_sqlite.connect(self.path, "ro&immutable=1")) as connection,
         ):
             self._require_format(connection)
 
@@ -102,22 +111,18 @@ class LedgerFile:
         """Lock the file before the level is read, and commit before anything is returned."""
         with self._connect("BEGIN IMMEDIATE") as connection:
             header, account, count, chain = self._state(connection)
-            transaction = Transaction(account, connection=connection)
+            transaction = Transaction(
+                account, partial(self._record, connection), connection=connection
+            )
             yield transaction
-            _write(connection, header, account, transaction.entries, count, chain)
+            _write(connection, header, transaction, count, chain)
             connection.execute("COMMIT")
 
     @contextmanager
     def _connect(self, begin: str) -> Iterator[sqlite3.Connection]:
         try:
-            # mode=rw never creates a file, so a missing ledger cannot turn into a fresh one.
-            uri = f"{self.path.as_uri()}?mode=rw"
-            with (
-                delaying_forks(),
-                closing(
-                    sqlite3.connect(uri, uri=True, timeout=_WAIT_SECONDS, isolation_level=None)
-                ) as connection,
-            ):
+            # This never creates a file, so a missing ledger cannot turn into a fresh one.
+            with delaying_forks(), closing(_sqlite.connect(self.path)) as connection:
                 self._require_format(connection)
                 connection.execute("PRAGMA synchronous = EXTRA")
                 connection.execute(begin)
@@ -149,6 +154,16 @@ class LedgerFile:
             )
         return header, decode(account), count, chain
 
+    def _record(self, connection: sqlite3.Connection, key: str) -> bytes | None:
+        if not connection.execute("SELECT 1 FROM sqlite_master WHERE name = 'records'").fetchone():
+            return None
+        query = "SELECT value, checksum FROM records WHERE key = ?"
+        if (row := connection.execute(query, (key,)).fetchone()) is None:
+            return None
+        if not isinstance(row[0], bytes) or zlib.crc32(row[0]) != row[1]:
+            raise self._damaged("a record fails its checksum")
+        return row[0]
+
     def _explain(self, error: Exception) -> LedgerError:
         name = getattr(error, "sqlite_errorname", "SQLITE_CORRUPT")
         if name == "SQLITE_NOTADB":
@@ -161,10 +176,11 @@ class LedgerFile:
             )
         if name.startswith("SQLITE_BUSY"):
             return LedgerError(
-                f"The ledger {self.path} stayed locked for {_WAIT_SECONDS} seconds. Nothing was "
-                "released or charged. Close the program that holds it open, then try again."
+                f"The ledger {self.path} stayed locked for {_sqlite.WAIT_SECONDS:g} seconds. "
+                "Nothing was released or charged. Close the program that holds it open, then try "
+                "again."
             )
-        if name.startswith(("SQLITE_CORRUPT", "SQLITE_ERROR")):
+        if name.startswith("SQLITE_CORRUPT") or str(error).startswith(_BROKEN_SCHEMA):
             return self._damaged(str(error))
         return LedgerError(
             f"Cannot use the ledger {self.path}: {error}. Nothing was released or charged. Make "
@@ -198,15 +214,18 @@ def _publish(draft: str, path: Path) -> None:
 def _write(
     connection: sqlite3.Connection,
     header: str,
-    account: Account,
-    entries: Sequence[Entry],
+    content: Transaction,
     count: int,
     chain: int,
 ) -> None:
-    records = [_encode(entry) for entry in entries]
+    if content.kept:
+        connection.execute(_RECORDS)
+        rows = [(key, value, zlib.crc32(value)) for key, value in content.kept.items()]
+        connection.executemany("REPLACE INTO records VALUES (?, ?, ?)", rows)
+    records = [_encode(entry) for entry in content.entries]
     connection.executemany("INSERT INTO entries VALUES (?, ?)", enumerate(records, count + 1))
     chain = zlib.crc32("".join(records).encode(), chain)
-    state = (header, encode(account), count + len(records), chain)
+    state = (header, encode(content.account), count + len(records), chain)
     connection.execute(
         "UPDATE ledger SET header = ?, account = ?, entries = ?, chain = ?, checksum = ?",
         (*state, _checksum(*state)),

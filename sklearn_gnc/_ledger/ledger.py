@@ -37,6 +37,7 @@ class Ledger:
         self._file = file
         self._account = account
         self._entries: list[Entry] = []
+        self._records: dict[str, bytes] = {}
         self._process = os.getpid()
         self._lock = threading.RLock()
         self._open: Transaction | None = None
@@ -52,10 +53,12 @@ class Ledger:
         labels: Any,
         seed: int,
         log_level: float | None = None,
+        taking_over: Ledger | None = None,
     ) -> Ledger:
         """Begin a ledger, or continue the one at ``path`` if it is for the same holdout.
 
-        ``log_level`` is an opening level below the usual ``1 - confidence``.
+        ``log_level`` is an opening level below the usual ``1 - confidence``. A new file can be
+        ``taking_over`` the account of an in-memory ledger, which must then be used no more.
         """
         usual = opening_level(confidence)
         account = Account(usual if log_level is None else min(log_level, usual))
@@ -67,7 +70,9 @@ class Ledger:
             raise TypeError(f"ledger must be a file path or None; got {path!r}.")
         file = LedgerFile(path)
         if not file.path.exists():
-            file.create(header, account)
+            file.create(
+                header, taking_over._content() if taking_over else Transaction(account, {}.get)
+            )
         ledger = cls.open(path)
         found = ledger.header
         if found.rows != rows or found.labels != label_digest(labels, found.identity):
@@ -107,10 +112,11 @@ class Ledger:
                     with self._file.transaction() as self._open:
                         yield self._open
                 else:
-                    self._open = Transaction(self.account())
+                    self._open = Transaction(self.account(), self._records.get)
                     yield self._open
                     self._account = self._open.account
                     self._entries += self._open.entries
+                    self._records |= self._open.kept
             finally:
                 self._open = None
 
@@ -134,6 +140,18 @@ class Ledger:
         """Tell whether this was a temporary ledger that is gone for good, not just out of reach."""
         gone = self._file is not None and not self._file.path.exists()
         return gone and self._temporary_on == platform.node()
+
+    @property
+    def path(self) -> Path | None:
+        return None if self._file is None else self._file.path
+
+    def drop_history(self) -> None:
+        """Free an in-memory history that nobody can read."""
+        with self._lock:
+            self._entries = []
+
+    def _content(self) -> Transaction:
+        return Transaction(self.account(), {}.get, self._entries, self._records)
 
     def _require_own_process(self) -> None:
         if self._process == os.getpid():
@@ -163,8 +181,8 @@ class Ledger:
                 folder = tempfile.mkdtemp(prefix="sklearn-gnc-")
                 weakref.finalize(self, _remove, folder, os.getpid())
                 file = LedgerFile(Path(folder, "ledger.db"), self.header.identity)
-                file.create(self.header, self.account(), self._entries)
-                self._file, self._account, self._entries = file, None, []
+                file.create(self.header, self._content())
+                self._file, self._account, self._entries, self._records = file, None, [], {}
                 self._temporary_on = platform.node()
             _ALIVE[os.getpid(), self.header.identity, self._file.path] = self
             return _reattach, (vars(self.header), str(self._file.path), self._temporary_on)

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import json
+import zlib
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from sklearn_gnc._core.account import Account
 from sklearn_gnc._core.certificate import Certificate
@@ -36,14 +39,24 @@ class Entry(NamedTuple):
 class Transaction:
     """Exclusive use of a ledger. All of its changes are kept, or none.
 
-    ``connection`` lets a front end keep its own tables in the same file and commit.
+    ``connection`` lets a front end keep its own tables in the same file and commit. *Records* are
+    JSON values that are read only when asked for: ``stored`` looks one up, and ``kept`` are new.
     """
 
     account: Account
+    stored: Callable[[str], bytes | None]
     entries: list[Entry] = field(default_factory=list)
+    kept: dict[str, bytes] = field(default_factory=dict)
     connection: sqlite3.Connection | None = None
 
     def release(self, certificate: Certificate, source: str, label: str = "") -> Certificate:
         """Write an answer into the history."""
         self.entries.append(Entry(certificate, source, label, self.account.log_level))
         return certificate
+
+    def recall(self, key: str) -> Any:
+        packed = self.kept.get(key) or self.stored(key)
+        return None if packed is None else json.loads(zlib.decompress(packed))
+
+    def keep(self, key: str, value: Any) -> None:
+        self.kept[key] = zlib.compress(json.dumps(value).encode())

@@ -11,6 +11,7 @@ from sklearn_gnc._core.drift import Drift
 
 _COUNTS = ("log_level", "closed", "queries", "corrections", "failures", "draws")
 _LOG_VALUES = "paper/log_values"
+_REPEATS = "repeats"
 
 # A dictionary in the memory has a note for each of its keys, behind a prefix.
 _PREFIXES: dict[str, tuple[str, Callable[[Any], Any]]] = {
@@ -38,6 +39,8 @@ def encode(account: Account) -> str:
         notes |= {f"{prefix}/{key}": value for key, value in memory[name].items()}
     if account.log_values:
         notes[_LOG_VALUES] = account.log_values
+    if account.repeats is not None:
+        notes[_REPEATS] = account.repeats
     stored = {_STORED_AS.get(key, key): value for key, value in notes.items()}
     return json.dumps({name: getattr(account, name) for name in _COUNTS} | {"notes": stored})
 
@@ -53,4 +56,5 @@ def decode(text: str) -> Account:
         elif prefix in _PREFIXES:
             name, read = _PREFIXES[prefix]
             getattr(memory, name)[key] = read(value)
-    return Account(**fields, log_values=notes.get(_LOG_VALUES, 0.0), memory=memory)
+    fields |= {"log_values": notes.get(_LOG_VALUES, 0.0), "repeats": notes.get(_REPEATS)}
+    return Account(**fields, memory=memory)

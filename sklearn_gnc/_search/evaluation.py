@@ -140,7 +140,8 @@ class _Evaluation:
         scores.failed += [False] * len(candidates)
         work, pooling = work_for(self._request, setup), None
         if setup.checker is not None:
-            pooling = Pooling(splits, setup.checker.size, setup.checker.coins(1))
+            every = any(getattr(t.metric, "compares_rows", False) for t in setup.targets.values())
+            pooling = Pooling(splits, setup.checker.size, setup.checker.coins(1), every)
             work = replace(work, holdout_rows=pooling.holdout_rows)
         caller = copy.copy(self._request.search)  # callbacks take it to workers, so not its Holdout
         caller.holdout = None

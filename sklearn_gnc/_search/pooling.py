@@ -19,6 +19,7 @@ class Pooling:
     """Which fold predicts which row, on both sides of the check.
 
     Each holdout row draws its fold independently, so rows stay independent and 0/1 scores stay 0/1.
+    ``every`` says that a metric needs all fold models' predictions for all holdout rows.
 
     Attributes
     ----------
@@ -29,11 +30,11 @@ class Pooling:
     """
 
     def __init__(
-        self, splits: Sequence[Split], holdout_size: int, coins: np.random.Generator
+        self, splits: Sequence[Split], holdout_size: int, coins: np.random.Generator, every: bool
     ) -> None:
         self._drawn = drawn = (coins.random(holdout_size) * len(splits)).astype(int)
         self.holdout_rows = None
-        if len(splits) > _MOST_FOLDS:
+        if len(splits) > _MOST_FOLDS and not every:
             order = np.argsort(drawn, kind="stable")
             self.holdout_rows = np.split(order, drawn[order].searchsorted(range(1, len(splits))))
             self._holdout_places = np.argsort(order)

@@ -16,7 +16,7 @@ from scipy import sparse
 from sklearn.base import clone
 from sklearn.naive_bayes import GaussianNB
 
-from sklearn_gnc import Holdout
+from sklearn_gnc import Holdout, _sqlite
 from sklearn_gnc._digests import label_digest
 from sklearn_gnc._ledger import Ledger, file
 from sklearn_gnc.exceptions import HoldoutClosedError, LedgerError
@@ -239,7 +239,7 @@ def test_a_relative_path_survives_a_change_of_folder(path, monkeypatch):
 
 
 def test_a_lock_that_is_never_released_is_explained(path, monkeypatch):
-    monkeypatch.setattr(file, "_WAIT_SECONDS", 0)
+    monkeypatch.setattr(_sqlite, "WAIT_SECONDS", 0)
     holdout = open_holdout(path)
     with Ledger.open(path).transaction(), pytest.raises(LedgerError, match="stayed locked"):
         ask(holdout)

@@ -18,7 +18,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from sklearn_gnc import Holdout
+from sklearn_gnc import Holdout, _sqlite
 from sklearn_gnc._ledger import Ledger, file
 from sklearn_gnc.exceptions import LedgerError
 
@@ -164,7 +164,7 @@ def forked(path):
 
 
 def forked_while_a_thread_answers(path):
-    file._WAIT_SECONDS = 20
+    _sqlite.WAIT_SECONDS = 20
     holdout, inside = open_holdout(path), threading.Event()
 
     def hold():
