@@ -40,7 +40,7 @@ def _find(token: str) -> Holdout | AbsentHoldout:
 
 def to_stored(attributes: dict[str, Any]) -> dict[str, Any]:
     """Return a search's attributes in the current format."""
-    state = attributes | {"_gnc_format": FORMAT}
+    state: dict[str, Any] = {**attributes, "_gnc_format": FORMAT}
     if isinstance(holdout := state["holdout"], Holdout):
         _LEFT_BEHIND.setdefault(holdout._token, holdout)
     # An unfitted search may be on its way to a worker, where it needs the rows.

@@ -1,15 +1,17 @@
 """MLflow records a certified search as it does scikit-learn's, and saves it."""
 
 import os
+import re
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
-from sklearn import metrics
+from sklearn import metrics, model_selection
 from sklearn.linear_model import Ridge
-from sklearn.model_selection import GridSearchCV, RandomizedSearchCV, cross_val_score
+from sklearn.model_selection import GridSearchCV, RandomizedSearchCV
 from sklearn.pipeline import make_pipeline
 
 from sklearn_gnc import GnCRandomizedSearchCV, GnCSearchCV
@@ -75,21 +77,22 @@ def test_training_scores_leave_out_the_held_back_rows(mlflow, holdout):
     assert logged == pytest.approx(search.score(X[seen], y[seen]), abs=1e-12)
 
 
-def test_inside_a_run_of_the_users(mlflow):
-    with mlflow.start_run() as run:
-        search = GnCSearchCV(Ridge(), GRID, cv=2).fit(X, y)
-        mlflow.log_metric("low", search.best_certificate_.low)
+def test_the_manual(mlflow, monkeypatch, tmp_path):
+    pytest.importorskip("skops")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(mlflow.sklearn, "autolog", lambda: None)  # it is on, without slow models
+    text, names = (Path(__file__).parents[2] / "docs" / "integrations.md").read_text("utf-8"), {}
+    for block in re.findall(r"```python\n(.*?)```", text, flags=re.DOTALL):
+        exec(block, names)
     parent, children = family(mlflow)
-    assert (parent.info.run_id, len(children)) == (run.info.run_id, 3)
-    assert {"low", "best_cv_score"} <= parent.data.metrics.keys()
+    assert parent.data.metrics["certified_low"] == names["search"].best_certificate_.low
+    assert (parent.data.params["best_var_smoothing"], len(children)) == ("0.01", 2)
 
 
 def test_inside_another_fit_it_has_no_run_of_its_own(mlflow):
     search = GnCSearchCV(Ridge(), GRID, cv=2, holdout=None)
     make_pipeline(search).fit(X, y)
-    sklearn_cross_val_score = sys.modules["sklearn.model_selection"].cross_val_score
-    assert sklearn_cross_val_score is not cross_val_score  # MLflow's, which records nothing
-    sklearn_cross_val_score(search, X, y, cv=2)
+    model_selection.cross_val_score(search, X, y, cv=2)
     parent, children = family(mlflow)
     assert (parent.data.tags["estimator_name"], children) == ("Pipeline", [])
 
