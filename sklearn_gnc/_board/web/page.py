@@ -13,6 +13,7 @@ from sklearn_gnc._board.report import decimals, metric_terms, score_text
 from sklearn_gnc._board.rounding import step_for
 
 _WEB_SCHEMES = ("http://", "https://")
+_AXIS_CHARACTERS = 48
 _TEMPLATES = Environment(
     loader=PackageLoader(__package__),
     autoescape=True,
@@ -34,6 +35,8 @@ class Axis:
         step = step_for(3 * (high - low))
         first, last = math.floor(low / float(step) + 1e-9), math.ceil(high / float(step) - 1e-9)
         self.ticks = [(float(n * step), f"{n * step:,f}") for n in range(first, last + 1)]
+        needed = len(self.ticks) * max(len(label) + 1 for _, label in self.ticks)
+        self.labels = self.ticks[:: math.ceil(needed / _AXIS_CHARACTERS)]
 
     def place(self, value: float) -> float:
         (start, _), (end, _) = self.ticks[0], self.ticks[-1]

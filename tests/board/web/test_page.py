@@ -53,7 +53,7 @@ def test_a_team_enters_picks_and_comes_back(start):
         bar, dot = (page.locator(f"#standings {tag}").bounding_box() for tag in ("rect", "circle"))
         assert bar["x"] < dot["x"] < bar["x"] + bar["width"]
         page.get_by_role("button", name="Pick").first.click()
-        see("#history", "Your pick")
+        see("#answer", "Submission 2 is your final entry. It is clearly worse")
 
         assert page.evaluate("localStorage.length") == 0
         page.get_by_label("Remember").check()

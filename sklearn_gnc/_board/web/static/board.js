@@ -73,7 +73,11 @@ async function attempt(work) {
   }
 }
 
-const number = (value) => value.toLocaleString("en-US", { maximumSignificantDigits: 8 });
+const number = (value, digits = 12) =>
+  value.toLocaleString("en-US", { maximumSignificantDigits: digits });
+
+// Six digits, or to the unit, as in the final ranking.
+const exactText = (value) => (Math.abs(value) < 1e6 ? number(value, 6) : number(Math.round(value)));
 
 function interval({ score, low, high }) {
   return score === null ? "uncertified" : `${number(score)} (${number(low)} to ${number(high)})`;
@@ -81,7 +85,15 @@ function interval({ score, low, high }) {
 
 function button(label, method, path) {
   const node = element("button", label);
-  node.onclick = () => attempt(async () => showTeam(await call(method, path)));
+  node.onclick = () =>
+    attempt(async () => {
+      const team = await call(method, path);
+      const pick = team.submissions.find((row) => row.picked);
+      const isWorse = Boolean(pick?.worse_by);
+      const news = pick ? `Submission ${pick.submission} is your final entry.` : "You have no pick.";
+      showTeam(team);
+      tell(isWorse ? `${news} It is clearly worse than your best.` : news, isWorse);
+    });
   return node;
 }
 
@@ -111,7 +123,7 @@ function entryRow(row) {
     row.note ? element("div", element("bdi", row.note)) : "",
     styled("sent", "div", sent),
   ];
-  const exact = row.private_score === null ? "none" : number(row.private_score);
+  const exact = row.private_score === null ? "none" : exactText(row.private_score);
   return element(
     "tr",
     styled("number", "td", row.submission),
