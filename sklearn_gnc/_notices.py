@@ -8,14 +8,24 @@ from types import FrameType
 
 from sklearn_gnc.exceptions import HoldoutReuseWarning, UncertifiedWarning
 
+REUSED = (
+    "the holdout's own rows have been used to fit or to validate, which voids its guarantee. Split "
+    "the data once, give one part to a new Holdout, and fit and validate on the other part only"
+)
 UNGROUPED_HOLDOUT = (
     "The validation rows have groups but the Holdout has none, so its rows may not be independent. "
     "Build it as Holdout(X, y, groups=...)."
 )
 
 
+class UncertifiedReuseWarning(HoldoutReuseWarning, UncertifiedWarning):
+    """A score comes without an interval because the holdout's rows were reused."""
+
+
 def warn(message: str, category: type[Warning] = UncertifiedWarning) -> None:
     """Warn at the first caller outside the package."""
+    if REUSED[1:] in message:
+        category = UncertifiedReuseWarning
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame is not None and frame.f_globals.get("__name__", "").startswith("sklearn_gnc._"):
@@ -39,8 +49,6 @@ def warn_overlap() -> None:
     )
 
 
-def warn_unweighted() -> None:
-    warn(
-        "Only one of the holdout and the validation rows has sample_weight, so the certificate is "
-        "for the unweighted score. Pass sample_weight to both."
-    )
+def sentence(reason: str) -> str:
+    """Make whole sentences of a reason that is worded to follow "because"."""
+    return f"{reason[0].upper()}{reason[1:]}."

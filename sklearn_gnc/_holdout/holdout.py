@@ -18,15 +18,17 @@ from sklearn_gnc._core.certificate import Certificate
 from sklearn_gnc._core.check import Menu
 from sklearn_gnc._core.menus import chances, given_menu
 from sklearn_gnc._guessing import resolve_guess
-from sklearn_gnc._holdout import models
+from sklearn_gnc._holdout import models, screening
 from sklearn_gnc._holdout.checker import Checker, Context, Prediction
-from sklearn_gnc._holdout.models import Validation, plain_score
+from sklearn_gnc._holdout.models import Validation, WithdrawnError, plain_score
 from sklearn_gnc._holdout.policies import GivenMenu
 from sklearn_gnc._metrics import inputs
 from sklearn_gnc._metrics.base import Scale
 from sklearn_gnc._metrics.means import Measure, mean_evidence, pose_measure
 from sklearn_gnc._metrics.recognition import CERTIFIABLE, recognise, scorer_name
+from sklearn_gnc._rows import count_rows, read_weights
 from sklearn_gnc._seeds import read_seed
+from sklearn_gnc._summary import summarise_holdout
 from sklearn_gnc.exceptions import LedgerError
 from sklearn_gnc.guesses import Guess
 
@@ -46,7 +48,7 @@ class Holdout:
     groups : array-like, optional
         Each row's group, if only whole groups are independent.
     sample_weight : array-like, optional
-        Row weights, used by every query whose validation rows have weights too.
+        Row weights, on any scale. Validation rows then need weights too.
     confidence : float, default=0.95
         The probability that every interval ever released holds its true score.
     ledger : path, optional
@@ -54,6 +56,10 @@ class Holdout:
         does not exist. Without it, the account lasts as long as this object.
     random_state : int, Generator or None, default=0
         Seeds the guesses' noise. An existing ledger keeps the seed that it was started with.
+    assume_independent : bool, default=False
+        Your word that the rows are independent, which also covers searches and scorers that use
+        this holdout. Otherwise rows that look like a series, or like copies of each other, get
+        ``uncertified`` answers. Reuse of the holdout's own rows is looked for either way.
 
     Examples
     --------
@@ -68,6 +74,8 @@ class Holdout:
     'final'
     """
 
+    _assumed = False
+
     def __init__(
         self,
         X: Any,
@@ -78,7 +86,9 @@ class Holdout:
         confidence: float = 0.95,
         ledger: str | os.PathLike[str] | None = None,
         random_state: Any = 0,
+        assume_independent: bool = False,
     ) -> None:
+        self._assumed = read_flag(assume_independent)
         seed = read_seed(random_state)
         self._checker = Checker.start(ledger, confidence, seed, X, y, groups, sample_weight)
         self._token = secrets.token_hex(8)
@@ -87,6 +97,11 @@ class Holdout:
     def confidence(self) -> float:
         """The confidence that all certificates share."""
         return self._checker.confidence
+
+    @property
+    def assume_independent(self) -> bool:
+        """Whether the rows were declared independent."""
+        return self._assumed
 
     @property
     def closed(self) -> bool:
@@ -121,6 +136,8 @@ class Holdout:
             raise ValueError(f"width must be a positive half-width such as 0.05; got {width!r}.")
         checker = self._checker
         checker.require_open()
+        if reason := screening.own_rows(checker, self._assumed):
+            return self._withdrawn(guess, "mean", "check", reason)
         size, (units, _, grouped) = checker.size, checker.shape[:3]
 
         def values(X: Any, y: Any) -> np.ndarray:
@@ -177,12 +194,14 @@ class Holdout:
         """
         mechanism, metric = resolve_guess(guess), recognise(scoring, estimator)
         validation = self._validation(X_val, y_val, sample_weight, groups)
-        if metric is not None:
-            return models.certify(
-                self._checker, [estimator], validation, metric, mechanism, "certify"
-            )
-        score = plain_score(estimator, scoring, X_val, y_val, sample_weight)
-        return self._uncertified(score, scorer_name(scoring), "certify", CERTIFIABLE)
+        plain = partial(plain_score, estimator, scoring, X_val, y_val, sample_weight)
+        if metric is None:
+            return self._uncertified(plain(), scorer_name(scoring), "certify", CERTIFIABLE)
+        query = [estimator], validation, metric, mechanism, "certify"
+        try:
+            return models.certify(self._checker, *query, assumed=self._assumed)
+        except WithdrawnError as error:
+            return self._withdrawn(plain(), metric.name, "certify", str(error))
 
     def compare(
         self,
@@ -208,16 +227,18 @@ class Holdout:
         """
         mechanism, metric = resolve_guess(guess), recognise(scoring, challenger)
         validation = self._validation(X_val, y_val, sample_weight, groups)
-        if metric is not None and metric.pairable:
-            return models.certify(
-                self._checker, [challenger, incumbent], validation, metric, mechanism, "compare"
+        plain = partial(plain_score, scoring=scoring, X=X_val, y=y_val, sample_weight=sample_weight)
+        if metric is None or not metric.pairable:
+            name = f"{scorer_name(scoring)} difference"
+            return self._uncertified(
+                plain(challenger) - plain(incumbent), name, "compare", _PAIRABLE
             )
-        first, second = (
-            plain_score(model, scoring, X_val, y_val, sample_weight)
-            for model in (challenger, incumbent)
-        )
-        name = f"{scorer_name(scoring)} difference"
-        return self._uncertified(first - second, name, "compare", _PAIRABLE)
+        query = [challenger, incumbent], validation, metric, mechanism, "compare"
+        try:
+            return models.certify(self._checker, *query, assumed=self._assumed)
+        except WithdrawnError as error:
+            gain = plain(challenger) - plain(incumbent)
+            return self._withdrawn(gain, f"{metric.name} difference", "compare", str(error))
 
     def final(
         self,
@@ -232,11 +253,13 @@ class Holdout:
         """Release the exact holdout score with the narrowest interval, and close the holdout.
 
         The arguments are as for :meth:`certify`. Validation rows narrow the interval for most
-        metrics, and are needed for weights, for R^2, and for a loss without a cap of your own.
+        metrics. A regressor needs them unless an earlier query or search has shown some. Without
+        them, ``sample_weight`` and ``groups`` are those of the holdout's rows.
 
         Returns
         -------
         Certificate
+            If a guard withdraws it, the holdout stays open and its score stays hidden.
         """
         metric = recognise(scoring, estimator)
         if metric is None:
@@ -244,13 +267,21 @@ class Holdout:
                 f"{scorer_name(scoring)} cannot be certified, so the holdout stays open. These "
                 f"can: {CERTIFIABLE}."
             )
+        checker, validation, assumed = self._checker, None, self._assumed
         if X_val is not None:
             validation = self._validation(X_val, y_val, sample_weight, groups)
-            return models.final(self._checker, estimator, validation, metric)
-        if y_val is not None:
+        elif y_val is not None:
             raise ValueError("y_val was given without X_val; pass both or neither.")
-        self._checker.require_open()
-        return models.final(self._checker, estimator, None, metric)
+        else:
+            checker = self._with_own(sample_weight, groups)
+            assumed = assumed or groups is not None
+        try:
+            return models.final(checker, estimator, validation, metric, assumed)
+        except WithdrawnError as error:
+            score = math.nan
+            if validation is not None:
+                score = plain_score(estimator, scoring, X_val, y_val, sample_weight)
+            return self._withdrawn(score, metric.name, "final", str(error))
 
     def history(self) -> pd.DataFrame:
         """Return every answer released so far, oldest first.
@@ -269,6 +300,26 @@ class Holdout:
             raise ValueError(_notices.UNGROUPED_HOLDOUT)
         return Validation.read(X, y, sample_weight, groups)
 
+    def _with_own(self, sample_weight: Any, groups: Any) -> Checker:
+        """Return the holdout with the weights and groups that were passed for its own rows."""
+        checker, rows = self._checker, self._checker._rows
+        checker.require_open()
+        for name, given in (("sample_weight", sample_weight), ("groups", groups)):
+            if given is not None and count_rows(given) != rows.size:
+                raise ValueError(
+                    f"Without X_val, {name} is for the holdout's {rows.size} rows, but it has "
+                    f"{count_rows(given)} entries. If it is for validation rows, pass those too."
+                )
+        if groups is not None:
+            checker = checker.over(rows.features, rows.y, groups, rows.weights)
+        weights = read_weights(sample_weight, rows.size)
+        return checker if weights is None else checker.weighted_by(weights)
+
+    def _withdrawn(self, score: float, metric: str, source: str, reason: str) -> Certificate:
+        certificate = self._checker.record(score, metric, source)
+        _notices.warn(f"{metric} is uncertified because {reason}.")
+        return certificate
+
     def _uncertified(self, score: float, metric: str, source: str, known: str) -> Certificate:
         certificate = self._checker.record(score, metric, source)
         _notices.warn(f"{metric} is uncertified. These can be certified: {known}.")
@@ -284,6 +335,21 @@ class Holdout:
         else:
             state = "closed" if account.closed else f"level {_power_of_ten(account.log_level)} left"
         return f"Holdout({size}, {100 * self.confidence:.10g}% confidence, {state})"
+
+    def _repr_html_(self) -> str:
+        closed: bool | None
+        try:
+            closed, history = self.closed, self.history().to_dict("records")
+        except LedgerError:
+            closed, history = None, []
+        shape = self._checker.shape
+        return summarise_holdout(
+            rows=self._checker.size,
+            groups=shape.units if shape.grouped else None,
+            confidence=self.confidence,
+            closed=closed,
+            history=history,
+        )._repr_html_()
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(_legacy.upgraded(state, Checker))
@@ -301,6 +367,12 @@ _PAIRABLE = (
     "differences in accuracy, top_k_accuracy, recall, neg_brier_score, neg_log_loss, "
     "neg_mean_absolute_error, neg_mean_squared_error, r2 and a row_scorer"
 )
+
+
+def read_flag(assume_independent: Any) -> bool:
+    if not isinstance(assume_independent, bool | np.bool_):
+        raise TypeError(f"assume_independent must be True or False; got {assume_independent!r}.")
+    return bool(assume_independent)
 
 
 def _power_of_ten(log_level: float) -> str:

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from copy import deepcopy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -14,7 +14,9 @@ from sklearn.utils.validation import check_is_fitted
 
 from sklearn_gnc import _notices
 from sklearn_gnc._core.certificate import Certificate
+from sklearn_gnc._holdout import screening, weighting
 from sklearn_gnc._holdout.checker import Answer, Checker, Prediction, Query
+from sklearn_gnc._holdout.overlap import arrays_like
 from sklearn_gnc._holdout.policies import GuessFromRows
 from sklearn_gnc._metrics.base import Metric, Question, Rows
 from sklearn_gnc._metrics.bounded import RowFunction
@@ -40,10 +42,9 @@ class Validation:
         weights = read_weights(sample_weight, size)
         return cls(X, size, read_labels(y, size), weights, read_groups(groups, size))
 
-    def rows(self, estimator: Any, metric: Metric, weighted: bool) -> Rows:
+    def rows(self, estimator: Any, metric: Metric) -> Rows:
         prediction = respond(estimator, metric.response, self.X, self.size)
-        weights = self.weights if weighted else None
-        return Rows(self.y, prediction, classes_of(estimator), weights, self.groups)
+        return Rows(self.y, prediction, classes_of(estimator), self.weights, self.groups)
 
 
 def plain_score(estimator: Any, scoring: Any, X: Any, y: Any, sample_weight: Any = None) -> float:
@@ -54,11 +55,18 @@ def plain_score(estimator: Any, scoring: Any, X: Any, y: Any, sample_weight: Any
     return float(scorer(*arguments, **weights))
 
 
+class WithdrawnError(Exception):
+    """A guard has spoken. The text is its reason, worded to follow "because"."""
+
+
 def matched(checker: Checker, weights: np.ndarray | None) -> Checker:
     """Return the holdout with its weights only if the guess rows have some too."""
-    if (weights is not None) != checker.shape.weighted:
-        _notices.warn_unweighted()
     return checker if weights is not None else checker.weighted_by(None)
+
+
+def includes_holdout(checker: Checker, X: Any) -> bool:
+    """Tell, at a price, whether ``X`` holds the hidden rows."""
+    return screening.includes(checker, X)
 
 
 def certify(
@@ -69,50 +77,98 @@ def certify(
     mechanism: Guess,
     source: str,
     *,
-    seeks_overlap: bool = True,
+    assumed: bool,
+    drawn_from: tuple[Any, Any] | None = None,
 ) -> Certificate:
-    """Certify one model's score, or a challenger's minus an incumbent's.
+    """Certify one model's score, or a challenger's minus an incumbent's, or raise WithdrawnError.
 
-    ``seeks_overlap`` is False where the validation rows are known to be other rows.
+    ``assumed`` is the user's word that the rows are independent. ``drawn_from`` holds the features
+    and labels that were dealt out into validation rows and hidden rows, if they were.
     """
-    question, query = _measure(checker, models, validation, metric)
+    question, query = _measure(checker, models, validation, metric, drawn_from is None)
     policy = GuessFromRows.of(question, mechanism, comparison=len(models) > 1)
     ask = partial(checker.ask, query, policy, source, " minus ".join(map(describe, models)))
-    return _release(checker, validation.X if seeks_overlap else None, ask)
+    other = validation if drawn_from is None else None
+    return _release(
+        checker, partial(_doubt, checker, models, other, question, query, assumed, drawn_from), ask
+    )
 
 
 def final(
-    checker: Checker, estimator: Any, validation: Validation | None, metric: Metric
+    checker: Checker, estimator: Any, validation: Validation | None, metric: Metric, assumed: bool
 ) -> Certificate:
-    """Close the holdout with a model's exact score."""
+    """Close the holdout with a model's exact score, or raise WithdrawnError."""
     if validation is None:
-        _require_usable(checker, estimator, metric)
-        question = metric.pose(None, classes_of(estimator), checker.shape)
-        query = checker.measure(question, partial(_predict, checker, estimator, metric))
+        question, query = _measure_alone(checker, estimator, metric)
     else:
-        _, query = _measure(checker, [estimator], validation, metric)
-    X = None if validation is None else validation.X
-    return _release(checker, X, lambda: checker.final([(query, describe(estimator))])[0])
-
-
-def includes_holdout(checker: Checker, X: Any) -> bool:
-    """Tell, at a price, whether ``X`` holds the hidden rows."""
-    return checker.disclose("overlap", lambda rows: rows.found_in(X))
+        question, query = _measure(checker, [estimator], validation, metric, True)
+    doubt = partial(_doubt, checker, [estimator], validation, question, query, assumed)
+    return _release(checker, doubt, lambda: checker.final([(query, describe(estimator))])[0])
 
 
 def _measure(
-    checker: Checker, models: list[Any], validation: Validation, metric: Metric
+    checker: Checker, models: list[Any], validation: Validation, metric: Metric, rescale: bool
 ) -> tuple[Question, Query]:
     """Fix the question from the validation rows, and only then turn to the hidden ones."""
     checker.require_alike(validation.X, validation.y)
-    checker = matched(checker, validation.weights)
-    first, *other = (validation.rows(model, metric, checker.shape.weighted) for model in models)
-    if other:
-        question = metric.pose_difference(first, other[0], checker.shape)
+    guesses = [validation.rows(model, metric) for model in models]
+    if reason := weighting.one_sided(checker, validation.weights):
+        raise WithdrawnError(reason)
+    if rescale:
+        checker, weights = weighting.matched(
+            checker, validation.weights, validation.groups, validation.size
+        )
+        guesses = [replace(guess, weights=weights) for guess in guesses]
+    if len(guesses) > 1:
+        question = metric.pose_difference(guesses[0], guesses[1], checker.shape)
     else:
-        question = metric.pose(first, first.classes, checker.shape)
+        question = metric.pose(guesses[0], guesses[0].classes, checker.shape)
     predictions = (partial(_predict, checker, model, metric) for model in models)
     return question, checker.measure(question, *predictions)
+
+
+def _measure_alone(checker: Checker, estimator: Any, metric: Metric) -> tuple[Question, Query]:
+    """Fix the question without validation rows."""
+    _require_usable(checker, estimator, metric)
+    shape, limit = checker.shape, None
+    plain = shape._replace(weighted=False, grouped=shape.weighted or shape.grouped)
+    # Without guess rows a question lets a group weigh 1, and a row may stand for a group.
+    question = metric.pose(None, classes_of(estimator), plain)
+    if plain.grouped:
+        limit = weighting.heaviest(checker, remember=False)
+        checker = checker.weighted_by(weighting.with_weights(checker)._rows.weights / limit)
+    query = checker.measure(question, partial(_predict, checker, estimator, metric))
+    return question, replace(query, scale=replace(query.scale, max_weight=limit))
+
+
+def _doubt(
+    checker: Checker,
+    models: list[Any],
+    validation: Validation | None,
+    question: Question,
+    query: Query,
+    assumed: bool,
+    drawn_from: tuple[Any, Any] | None = None,
+) -> str | None:
+    """Put the guards to a query, and return the first reason to withdraw it."""
+    reason = None
+    if validation is not None:
+        reason = screening.given_rows(checker, validation.X, validation.y, assumed)
+    if not reason and drawn_from is None:
+        reason = screening.reuse(checker, _stored_rows(models, checker.features))
+    reason = reason or screening.own_rows(checker, assumed, drawn_from)
+    if reason or assumed or drawn_from is not None:
+        return reason
+    # An incumbent that was validated on its training rows explains a difference of up to nothing.
+    return screening.backstop(checker, question, query, 0.5 if len(models) > 1 else 0.0)
+
+
+def _stored_rows(models: list[Any], like: Any) -> Iterator[Any]:
+    """Find the training rows that a model keeps, as nearest neighbours and kernel methods do."""
+    for model in models:
+        own = getattr(getattr(model, "__dict__", {}).get("best_estimator_", model), "__dict__", {})
+        fitted = (value for name, value in own.items() if "_" in (name[0], name[-1]))
+        yield from arrays_like([value for value in fitted if hasattr(value, "shape")], like)
 
 
 def _predict(checker: Checker, estimator: Any, metric: Metric) -> Prediction:
@@ -135,16 +191,17 @@ def _require_usable(checker: Checker, estimator: Any, metric: Metric) -> None:
         raise ValueError("The holdout has no labels; build it as Holdout(X, y).")
 
 
-def _release(checker: Checker, X: Any, ask: Callable[[], Answer]) -> Certificate:
+def _release(
+    checker: Checker, doubt: Callable[[], str | None], ask: Callable[[], Answer]
+) -> Certificate:
     # One transaction, so that a guess mechanism's error leaves nothing charged.
     with checker._answering():
-        reused = X is not None and includes_holdout(checker, X)
-        certificate = ask().certificate
-    if reused:
-        _notices.warn_overlap()
-    if certificate.status == "uncertified":
+        answer = doubt() or ask()
+    if isinstance(answer, str):
+        raise WithdrawnError(answer)
+    if answer.certificate.status == "uncertified":
         _notices.warn_failure()
-    return certificate
+    return answer.certificate
 
 
 def describe(estimator: Any) -> str:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from sklearn_gnc import _sklearn
 
 _BLOCK_CELLS = 2**16
 _DEVIATIONS = 6
+_LEAST_ROWS = 20
 
 
 def row_hashes(X: Any) -> np.ndarray:
@@ -44,13 +46,56 @@ def _cell_hashes(block: Any) -> np.ndarray:
 
 
 def overlaps(holdout: np.ndarray, given: np.ndarray) -> bool:
-    """Compare how often holdout rows recur among the given rows with how often those repeat.
+    """Tell from their hashes whether holdout rows are among the given ones.
+
+    Where nearly all rows repeat anyway, runs of rows do not.
+    """
+    found, expected, noise = _recurrence(holdout, given)
+    if found - expected > noise or min(found, expected) < 0.3:
+        return found - expected > noise
+    found, expected, _ = _recurrence(_run_hashes(holdout), _run_hashes(given))
+    return found > 0.5 and expected < 0.1
+
+
+def arrays_like(values: Any, X: Any, depth: int = 4) -> Iterator[Any]:
+    """Find, in nested lists and dictionaries, the arrays that may hold rows of the form of X's."""
+    if hasattr(values, "shape"):
+        shape = values.shape if isinstance(values.shape, tuple) else ()
+        own = X.shape[1:] if hasattr(X, "shape") else np.shape(np.array(X[:1], dtype=object))[1:]
+        numbers = len(shape) == 1 and getattr(values.dtype, "kind", "O") in "biuf"
+        if shape and shape[0] >= _LEAST_ROWS and shape[1:] == own and not numbers:
+            yield values
+    elif isinstance(values, list) and len(values) >= _LEAST_ROWS and np.isscalar(values[0]):
+        if isinstance(values[0], str):
+            yield values
+    elif isinstance(values, list | tuple | dict) and depth:
+        for value in values.values() if isinstance(values, dict) else values:
+            yield from arrays_like(value, X, depth - 1)
+
+
+def _recurrence(holdout: np.ndarray, given: np.ndarray) -> tuple[float, float, float]:
+    """Return how often holdout rows recur among the given, how often those repeat, and a margin.
 
     A fresh row has a twin among the given rows about as often as one of them has among the others.
+    Only rows that the holdout has once are counted, since a common row may be rarer among these.
     """
+    rows, repeats = np.unique(holdout, return_counts=True)
     distinct, counts = np.unique(given, return_counts=True)
-    expected = 1 - int(np.count_nonzero(counts == 1)) / len(given)
-    found = float(np.isin(holdout, distinct).mean())
-    middle = (found * len(holdout) + expected * len(given)) / (len(holdout) + len(given))
-    variance = middle * (1 - middle) * (1 / len(holdout) + 2 / len(given))
-    return found - expected > _DEVIATIONS * math.sqrt(variance) + 2 / len(holdout)
+    single = rows[repeats == 1]
+    expected = 1 - int(np.count_nonzero(counts == 1)) / max(len(given), 1)
+    if not (len(single) and len(given)):
+        return expected, expected, 1.0
+    if expected == 0 and len(rows) - len(single) >= 5 and len(given) >= len(holdout) / 2:
+        expected = 0.9  # the given rows have had their repeats dropped
+    twins = distinct[np.minimum(distinct.searchsorted(single), len(distinct) - 1)]
+    found = float(np.mean(twins == single))
+    middle = (found * len(single) + expected * len(given)) / (len(single) + len(given))
+    variance = middle * (1 - middle) * (1 / len(single) + 2 / len(given))
+    return found, expected, _DEVIATIONS * math.sqrt(variance) + 2 / len(single)
+
+
+def _run_hashes(hashes: np.ndarray) -> np.ndarray:
+    """Hash each run of 32 rows."""
+    for length in (1, 2, 4, 8, 16):
+        hashes = hashes[:-length] * np.uint64(0x9E3779B97F4A7C15 + 2 * length) + hashes[length:]
+    return hashes

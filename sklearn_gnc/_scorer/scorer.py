@@ -13,16 +13,16 @@ import pandas as pd
 from sklearn.metrics import get_scorer
 from sklearn.utils.metadata_routing import MetadataRequest
 
-from sklearn_gnc import _legacy, _notices, _sklearn
+from sklearn_gnc import _guards, _legacy, _notices, _sklearn
 from sklearn_gnc._guessing import resolve_guess
 from sklearn_gnc._holdout import Checker, models
-from sklearn_gnc._holdout.holdout import Holdout
-from sklearn_gnc._holdout.models import Validation, describe
+from sklearn_gnc._holdout.holdout import Holdout, read_flag
+from sklearn_gnc._holdout.models import Validation, WithdrawnError, describe
 from sklearn_gnc._metrics.recognition import CERTIFIABLE, recognise, scorer_name
 from sklearn_gnc._rows import count_rows, read_groups
 from sklearn_gnc._scorer.inner_split import Given, halves, is_own_set
 from sklearn_gnc._seeds import read_seed
-from sklearn_gnc._sklearn.frames import ScorerCall, scorer_call
+from sklearn_gnc._sklearn.frames import ScorerCall, hosts, scorer_call
 from sklearn_gnc.exceptions import HoldoutClosedError, LedgerError
 from sklearn_gnc.guesses import Guess
 
@@ -39,6 +39,10 @@ _REFITTED = (
 _UNGROUPED = (
     "The host was given groups, so its rows may not be independent. Pass them to the scorer too: "
     "ReusableHoldoutScorer(groups=...)."
+)
+_MID_FIT = (
+    "An estimator called it in the middle of a fit, on rows of its own, so the holdout was not "
+    "asked. Give that estimator a plain scoring=, and certify it once it is fitted."
 )
 _OTHER_GROUPS = (
     "Its groups have neither one entry for each of the host's rows nor one for each validation "
@@ -72,6 +76,8 @@ class ReusableHoldoutScorer(_sklearn.WeightAware):
         0.95 by default. Only without a holdout.
     random_state : int, Generator or None, default=0
         Seeds the split and the guesses' noise, if there is no holdout.
+    assume_independent : bool, default=False
+        Your word that the rows are independent, whatever they or the host's splits suggest.
 
     Examples
     --------
@@ -85,6 +91,8 @@ class ReusableHoldoutScorer(_sklearn.WeightAware):
     ['passed', 'passed', 'passed']
     """
 
+    _assumed = False
+
     def __init__(
         self,
         holdout: Holdout | None = None,
@@ -95,7 +103,11 @@ class ReusableHoldoutScorer(_sklearn.WeightAware):
         ledger: str | os.PathLike[str] | None = None,
         confidence: float | None = None,
         random_state: Any = 0,
+        assume_independent: bool = False,
     ) -> None:
+        self._assumed = read_flag(assume_independent) or getattr(
+            holdout, "assume_independent", False
+        )
         if not (scoring is None or callable(scoring) or isinstance(scoring, str)):
             raise TypeError(
                 f"scoring must be one metric; got {scoring!r}. For several, give the host a dict "
@@ -123,7 +135,13 @@ class ReusableHoldoutScorer(_sklearn.WeightAware):
 
     def __call__(self, estimator: Any, X: Any, y: Any = None, sample_weight: Any = None) -> float:
         """Return the certificate's score for a fitted estimator."""
-        call = scorer_call(X)
+        call = scorer_call(estimator, X)
+        if call.rows == "internal":
+            if self._holdout is None:
+                with suppress(LedgerError):
+                    if self._checker.memory().digests:
+                        self._checker.close()  # these rows may include the check rows
+            return self._uncertified(estimator, Given(X, y, sample_weight), _MID_FIT)
         given = Given(X, y, sample_weight, self._groups_of(count_rows(X), call))
         Validation.read(*given)
         if call.rows == "training" or (call.rows == "permuted" and self._holdout is not None):
@@ -131,8 +149,8 @@ class ReusableHoldoutScorer(_sklearn.WeightAware):
             return given.plain_score(estimator, self._scoring)
         if self._holdout is None:
             return self._split_and_score(estimator, given, call)
-        if call.grouped and not self._checker.shape.grouped:
-            return self._uncertified(estimator, given, _notices.UNGROUPED_HOLDOUT)
+        if cause := self._host_doubt(self._checker.shape.grouped, _notices.UNGROUPED_HOLDOUT):
+            return self._uncertified(estimator, given, cause)
         return self._score(estimator, given, self._checker)
 
     def history(self) -> pd.DataFrame:
@@ -178,12 +196,27 @@ class ReusableHoldoutScorer(_sklearn.WeightAware):
             return self._uncertified(estimator, guess, str(error))
         if call.rows == "permuted":
             return guess.plain_score(estimator, self._scoring)
-        if call.grouped and given.groups is None:
-            return self._uncertified(estimator, guess, _UNGROUPED)
+        if cause := self._host_doubt(given.groups is not None, _UNGROUPED):
+            return self._uncertified(estimator, guess, cause)
         hidden = self._checker.over(check.X, check.y, check.groups, check.sample_weight)
-        return self._score(estimator, guess, hidden)
+        return self._score(estimator, guess, hidden, (given.X, given.y))
 
-    def _score(self, estimator: Any, guess: Given, checker: Checker) -> float:
+    def _host_doubt(self, grouped: bool, ungrouped: str) -> str | None:
+        """Return a cause if the host's groups or splits say that rows depend on each other."""
+        if self._assumed:
+            return None
+        around = hosts()
+        if reason := _guards.hosts_forecast(around):
+            return _notices.sentence(_guards.with_override(reason))
+        return ungrouped if around.grouped and not grouped else None
+
+    def _score(
+        self,
+        estimator: Any,
+        guess: Given,
+        checker: Checker,
+        drawn_from: tuple[Any, Any] | None = None,
+    ) -> float:
         # Hosts turn an exception into NaN and carry on, so a plain score does less harm.
         metric = recognise(self._scoring, estimator)
         if metric is None:
@@ -198,8 +231,11 @@ class ReusableHoldoutScorer(_sklearn.WeightAware):
                 metric,
                 self._mechanism,
                 "scorer",
-                seeks_overlap=self._holdout is not None,
+                assumed=self._assumed,
+                drawn_from=drawn_from,
             )
+        except WithdrawnError as error:
+            return self._uncertified(estimator, guess, _notices.sentence(str(error)))
         except (HoldoutClosedError, ValueError) as error:
             return self._uncertified(estimator, guess, str(error))
         return certificate.score

@@ -1,32 +1,218 @@
-"""Where a search looks for signs that its rows are not independent."""
+"""Where a search looks for signs that its rows are not independent.
+
+The guards read development rows, which is free. ``screening`` pays for all that it reads of others.
+"""
 
 from __future__ import annotations
 
-from itertools import pairwise
+import random
+from collections.abc import Sequence
+from typing import Any
 
-from sklearn.model_selection import TimeSeriesSplit
+import numpy as np
+from sklearn import model_selection
+from sklearn.base import clone, is_classifier
 
-from sklearn_gnc._search.evaluation import Scores
+from sklearn_gnc import _guards, _notices, _sklearn
+from sklearn_gnc._core.certificate import Certificate
+from sklearn_gnc._holdout import screening, sealed
+from sklearn_gnc._holdout.overlap import arrays_like, overlaps, row_hashes
+from sklearn_gnc._metrics.base import Rows
+from sklearn_gnc._metrics.responses import classes_of, respond
+from sklearn_gnc._search.evaluation import Leader, Scores
+from sklearn_gnc._search.fits import is_pairwise
+from sklearn_gnc._search.partition import Split
 from sklearn_gnc._search.preparation import Setup
 from sklearn_gnc._search.request import Request
+from sklearn_gnc._sklearn.frames import hosts
 
-_IN_TIME_ORDER = (
-    "the splits follow time, and rows in a series are not independent. No valid certificate "
-    "exists for them"
+_IN_PARAMETERS = (
+    "a parameter of fit, such as eval_set, holds rows of X, so the model would read held-back "
+    "rows. Give it rows that are not in X, or let the estimator split off its own"
 )
+_SHUFFLING = (
+    model_selection.ShuffleSplit,
+    model_selection.StratifiedShuffleSplit,
+    model_selection.RepeatedKFold,
+    model_selection.RepeatedStratifiedKFold,
+    model_selection.LeaveOneOut,
+    model_selection.LeavePOut,
+)
+_K_FOLD = (model_selection.KFold, model_selection.StratifiedKFold)
+_DEVIATIONS = 3.0  # from a validation score to the near end of an interval
+
+
+class _Development:
+    """A search's development rows as a table, with its splits as positions in that table."""
+
+    def __init__(self, request: Request, setup: Setup) -> None:
+        estimator, rows = request.search.estimator, setup.partition.development
+        self.classifier, self.rows = is_classifier(estimator), rows
+        size = _sklearn.count_rows(setup.X)
+        # A kernel has a column for each held-back row.
+        X = np.empty((size, 0)) if is_pairwise(estimator) else setup.X
+        self.table = _guards.read_table(X, setup.labels, self.classifier, rows)
+        self.places = np.zeros(size, dtype=np.intp)
+        self.places[rows] = np.arange(len(rows))
+        self.splits: list[Split] = [
+            (self.places[train], self.places[test]) for train, test in setup.partition.splits[:10]
+        ]
+        cv = request.cv
+        self.shuffled = type(cv) in _SHUFFLING or (type(cv) in _K_FOLD and cv.shuffle)
+        self.runs = not self.shuffled and (
+            cv is None or isinstance(cv, int) or _guards.are_runs(self.table, self.splits)
+        )
 
 
 def before_fitting(request: Request, setup: Setup) -> str | None:
     """Return a reason to run a plain search on all rows, worded to follow "because"."""
-    splits = setup.partition.splits
-    forward = (
-        len(splits) > 1
-        and all(len(train) and len(test) and train.max() < test.min() for train, test in splits)
-        and all(before[0].max() != after[0].max() for before, after in pairwise(splits))
-    )
-    return _IN_TIME_ORDER if forward or isinstance(request.cv, TimeSeriesSplit) else None
+    if setup.owns_holdout and any(
+        _has_slice_rows(a, setup) for a in _in_parameters(request, setup)
+    ):
+        return _IN_PARAMETERS
+    reason = None if _assumed(request) else _dependence(request, setup)
+    return reason and _guards.with_override(reason)
 
 
 def before_checking(request: Request, setup: Setup, scores: Scores) -> str | None:
     """Return a reason, in whole sentences, to leave the holdout unasked and certify nothing."""
+    reason = None if setup.owns_holdout else _screen_shared(request, setup)
+    if not reason and (reason := _leaks_in_folds(request, setup, scores)):
+        reason = _guards.with_override(reason)
+    return reason and _notices.sentence(reason)
+
+
+def after_checking(
+    request: Request, setup: Setup, scores: Scores, certificates: Sequence[dict[str, Certificate]]
+) -> str | None:
+    """Return a reason, in whole sentences, to withdraw certificates that have been released."""
+    if _assumed(request):
+        return None
+    for posed, found in zip(scores.posed, certificates, strict=True):
+        for key, certificate in found.items():
+            question = posed[key].question
+            bound = _guards.far_above(question, _DEVIATIONS)
+            if bound is not None and certificate.low > question.scale.to_score(bound):
+                # Runs of sorted rows are poor folds, and explain it.
+                development = _Development(request, setup)
+                if development.runs and _guards.is_sorted(development.table, classes=True):
+                    return None
+                return _notices.sentence(_guards.with_override(_guards.FAR_ABOVE))
     return None
+
+
+def _assumed(request: Request) -> bool:
+    search = request.search
+    return bool(search.assume_independent or getattr(search.holdout, "assume_independent", False))
+
+
+def _is_guarded(request: Request, setup: Setup) -> bool:
+    """With groups, rows are expected to resemble each other."""
+    return not (_assumed(request) or setup.checker is None or setup.checker.shape.grouped)
+
+
+def _in_parameters(request: Request, setup: Setup) -> list[Any]:
+    """Find rows among the fit parameters. One with an entry for each row is split like X."""
+    size = _sklearn.count_rows(setup.X)
+    unsplit = [v for v in request.routed.fit.values() if getattr(v, "shape", ())[:1] != (size,)]
+    return list(arrays_like(dict(enumerate(unsplit)), setup.X))
+
+
+def _has_slice_rows(array: Any, setup: Setup) -> bool:
+    assert setup.checker is not None
+    # Development rows betray a random slice's rows, and cost nothing to look for.
+    rows = setup.partition.development
+    found = sealed(lambda: overlaps(row_hashes(array), row_hashes(_sklearn.take(setup.X, rows))))
+    return found or screening.includes(setup.checker, array)
+
+
+def _screen_shared(request: Request, setup: Setup) -> str | None:
+    checker, assumed = setup.checker, _assumed(request)
+    assert checker is not None
+    return (
+        screening.reuse(checker, _in_parameters(request, setup))
+        or screening.given_rows(checker, setup.X, setup.labels, assumed)
+        or screening.own_rows(checker, assumed)
+    )
+
+
+def _dependence(request: Request, setup: Setup) -> str | None:
+    assert setup.checker is not None
+    splits, size, around = setup.partition.splits, _sklearn.count_rows(setup.X), hosts()
+    if isinstance(request.cv, model_selection.TimeSeriesSplit):
+        return _guards.FORECAST
+    if reason := _guards.forecasting(splits, size) or _guards.hosts_forecast(around):
+        return reason
+    if not _is_guarded(request, setup):
+        return None
+    if around.grouped:
+        return _guards.HOST_GROUPS
+    development = _Development(request, setup)
+    table = development.table
+    if not development.shuffled:
+        usual = request.cv is None or isinstance(request.cv, (int, *_K_FOLD))
+        if not usual and (reason := _guards.cut_by_column(table, development.splits)):
+            return reason
+        if not development.runs and _guards.folds_differ(table, development.splits):
+            return _guards.KEPT_APART
+    if setup.owns_holdout:
+        return _guards.dependence(table, _guards.harmful_share(setup.checker.size))
+    return _guards.series(table)  # training rows alone may well be oversampled
+
+
+def _leaks_in_folds(request: Request, setup: Setup, scores: Scores) -> str | None:
+    """Look at the leader's out-of-fold losses."""
+    if not _is_guarded(request, setup) or not scores.leaders:
+        return None
+    development, (key, leader) = _Development(request, setup), next(iter(scores.leaders.items()))
+    losses = sealed(lambda: _guards.row_losses(leader.guess, development.classifier))
+    if losses is None or not np.isfinite(losses).all():
+        return None
+    table, validated = development.table, development.places[leader.rows]
+    folds = leader.guess.folds if development.runs else None
+    own = table if len(validated) == len(table) else table.take(validated)
+    reason = _guards.serial_losses(own, losses, folds)
+    # Only folds that are unlike each other, for no reason that X shows, are worth an extra fit.
+    if (
+        not reason
+        and development.runs
+        and _guards.folds_differ(table, development.splits, runs=True)
+        and not _guards.is_sorted(table)
+    ):
+        parameters = scores.results["params"][leader.candidate]
+        if mixed := _refit_at_random(request, setup, key, leader, parameters):
+            reason = _guards.gains_from_mixing(losses[mixed[0], 0], mixed[1])
+    return reason
+
+
+def _refit_at_random(
+    request: Request, setup: Setup, key: str, leader: Leader, parameters: dict[str, Any]
+) -> tuple[np.ndarray, np.ndarray] | None:
+    """Fit the leader on as many rows as a fold has, drawn at random, and score some others.
+
+    Return their places among the leader's rows, and their losses. Nobody hears of this fit.
+    """
+    rng, (train, test) = np.random.default_rng(0), setup.partition.splits[0]
+    places = np.sort(rng.permutation(len(leader.rows))[: min(len(test), len(leader.rows) // 2)])
+    others = np.setdiff1d(setup.partition.development, leader.rows[places])
+    train = np.sort(rng.permutation(others)[: len(train)])
+
+    def losses() -> np.ndarray:
+        model = clone(request.search.estimator).set_params(**clone(parameters, safe=False))
+        for part in (model, *model.get_params().values()):
+            if hasattr(part, "set_callbacks"):
+                part.set_callbacks()
+        rows = _sklearn.split_rows(model, setup.X, setup.y, train)
+        model.fit(*rows, **_sklearn.take_params(setup.X, setup.routed.fit, train))
+        X, _ = _sklearn.split_rows(model, setup.X, setup.y, leader.rows[places], train)
+        prediction = respond(model, setup.targets[key].metric.response, X, len(places))
+        scored = Rows(leader.guess.labels[places], prediction, classes_of(model))
+        return _guards.row_losses(scored, is_classifier(model))[:, 0]
+
+    states = np.random.get_state(), random.getstate()  # noqa: NPY002
+    try:
+        found = sealed(losses)
+    finally:
+        np.random.set_state(states[0])  # noqa: NPY002
+        random.setstate(states[1])
+    return None if found is None else (places, found)

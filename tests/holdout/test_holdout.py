@@ -267,10 +267,11 @@ def test_validating_on_the_holdouts_rows_warns(holdout, model, two_classes):
         holdout.certify(model, *two_classes[2])
 
 
-def test_weights_on_one_side_only_warn(holdout, model, two_classes):
-    with pytest.warns(UncertifiedWarning, match="unweighted"):
-        answer = holdout.certify(model, *two_classes[1], sample_weight=np.ones(600))
-    assert answer.max_weight is None
+def test_it_shows_itself_in_a_notebook(holdout, model):
+    assert "Open." in holdout._repr_html_()
+    holdout.final(model)
+    assert "Closed." in holdout._repr_html_()
+    assert "1 final" in holdout._repr_html_()
 
 
 def test_data_frames(make_frame, two_classes):

@@ -190,7 +190,9 @@ def test_groups_are_the_units_that_are_split_and_tested():
     for _ in range(30):
         y = rng.integers(2, size=80)[GROUPS]
         for unit in wrong:
-            scorer = ReusableHoldoutScorer(groups=GROUPS if unit == "groups" else None)
+            scorer = ReusableHoldoutScorer(
+                groups=GROUPS if unit == "groups" else None, assume_independent=True
+            )
             cross_val_score(ALWAYS_ONE, X, y, cv=cv, scoring=scorer)
             low, high = scorer.history().loc[0, ["low", "high"]]
             wrong[unit] += not low <= 0.5 <= high

@@ -1,0 +1,69 @@
+"""Signs that rows are not independent.
+
+Each guard is a pure function of the rows that it is given, and returns None or a reason: fixed
+words with the cause and the fix, which can follow "because". A guard only withdraws certificates,
+so it adds no error. None is a proof, and each ignores dependence too slight to move an interval.
+"""
+
+from __future__ import annotations
+
+import math
+
+from sklearn_gnc._guards.backstop import FAR_ABOVE, far_above
+from sklearn_gnc._guards.copies import COPIES, copies
+from sklearn_gnc._guards.hosts import HOST_GROUPS, hosts_forecast
+from sklearn_gnc._guards.losses import row_losses
+from sklearn_gnc._guards.neighbours import INTERPOLATED, NEAR_COPIES, made_from_others
+from sklearn_gnc._guards.order import SERIES, is_sorted, serial_losses, series
+from sklearn_gnc._guards.splits import (
+    FORECAST,
+    KEPT_APART,
+    are_runs,
+    cut_by_column,
+    folds_differ,
+    forecasting,
+    gains_from_mixing,
+)
+from sklearn_gnc._guards.table import Table, read_table
+
+__all__ = [
+    "COPIES",
+    "FAR_ABOVE",
+    "FORECAST",
+    "HOST_GROUPS",
+    "IN_ROWS",
+    "KEPT_APART",
+    "Table",
+    "are_runs",
+    "copies",
+    "cut_by_column",
+    "dependence",
+    "far_above",
+    "folds_differ",
+    "forecasting",
+    "gains_from_mixing",
+    "harmful_share",
+    "hosts_forecast",
+    "is_sorted",
+    "read_table",
+    "row_losses",
+    "serial_losses",
+    "series",
+    "with_override",
+]
+
+IN_ROWS = (COPIES, SERIES, NEAR_COPIES, INTERPOLATED)  # all that ``dependence`` can return
+
+
+def dependence(table: Table, least_copies: float) -> str | None:
+    """Run every guard that needs the rows alone."""
+    return copies(table, least_copies) or series(table) or made_from_others(table)
+
+
+def harmful_share(holdout_size: int) -> float:
+    """Return the share of rows that a model can know by heart and gain under a standard error."""
+    return 1.3 / math.sqrt(holdout_size)
+
+
+def with_override(reason: str) -> str:
+    return f"{reason}. If you know that the rows are independent, pass assume_independent=True"

@@ -1,0 +1,199 @@
+"""Rows that resemble the rows next to them: a series, or groups that were stored together.
+
+Independent rows that were sorted do so too. But they change smoothly along the sort key, so a row
+is hardly more like its neighbour than like a row a little further on. That gap is what is tested.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from sklearn_gnc._guards.table import Table, standardise
+
+SERIES = (
+    "rows resemble their neighbours in the order given, or in that of a date or counter, as in a "
+    "series or in groups. For groups, pass groups. For a series no valid certificate exists"
+)
+
+_MOST_PAIRS = 2048
+_LEAST_PAIRS = 40
+_LONG_BLOCK = 20
+_DEVIATIONS = 5.0
+# The least share of a variance that neighbours must have in common, for it to matter.
+_OF_TARGET, _OF_FEATURES, _OF_CLASSES = 0.15, 0.4, 0.5
+
+
+@dataclass(frozen=True)
+class Sorting:
+    """How a table is sorted, judged from some of its ``rows``.
+
+    ``keys`` marks the columns that it is sorted by, with the labels as one more column. ``blocks``
+    numbers the long runs of rows that have the first keys in common.
+    """
+
+    rows: np.ndarray
+    keys: np.ndarray
+    blocks: np.ndarray
+
+
+class _Pairs(NamedTuple):
+    """Rows of one block and class: each with the next, a later one, and a random one."""
+
+    first: np.ndarray
+    next: np.ndarray
+    later: np.ndarray
+    far: np.ndarray
+
+
+def series(table: Table) -> str | None:
+    """Look for likeness between neighbours, as stored and in the order of each clock."""
+    if _is_serial(table):
+        return SERIES
+    for column in np.flatnonzero(table.clocks)[:2]:
+        times = table.cells[:, column]
+        if not _one_way(np.diff(times)) and _is_serial(table.take(times.argsort(kind="stable"))):
+            return SERIES
+    return None
+
+
+def serial_losses(table: Table, losses: np.ndarray, folds: np.ndarray | None) -> str | None:
+    """Look for neighbours with like out-of-fold losses, which have one or more columns.
+
+    ``folds`` are each row's, if they are runs of rows. Only rows of one fold are then compared.
+    """
+    order = sorting(table)
+    if table.target is not None and order.keys[-1]:
+        return None  # a loss follows its label
+    blocks = order.blocks if folds is None else order.blocks * (folds.max() + 1) + folds[order.rows]
+    if (pairs := _pairs(order.rows, blocks, table.classes[order.rows])) is None:
+        return None
+    columns = standardise(losses[order.rows]).T
+    found = any(_alike(_gaps(column[:, None], pairs), _OF_TARGET) for column in columns)
+    return SERIES if found else None
+
+
+def is_sorted(table: Table, *, classes: bool = False) -> bool:
+    """Tell whether a feature or the labels explain the order, rather than time."""
+    keys = sorting(table).keys
+    if (keys[:-1] & table.clocks).any():
+        return False
+    return bool(keys[:-1].any() or (keys[-1] and (classes or table.target is not None)))
+
+
+def sorting(table: Table) -> Sorting:
+    """Find the sort keys one by one: each moves one way wherever the earlier ones are tied."""
+    size = len(table)
+    rows = np.arange(size)
+    if size > 2 * _MOST_PAIRS:
+        rows = (np.linspace(0, size - 2, _MOST_PAIRS).astype(int)[:, None] + [0, 1]).ravel()
+    columns = np.column_stack([table.cells[rows], table.labels[rows]])
+    steps = np.diff(columns, axis=0)
+    changes = np.count_nonzero(steps, axis=0)
+    for column in np.flatnonzero((changes > 1) & (changes < 50)):
+        if len(np.unique(columns[:, column])) > changes[column]:  # one run for each value
+            steps[:, column] = np.abs(steps[:, column])
+    rises, falls = steps > 0, steps < 0
+    keys = np.zeros(steps.shape[1], dtype=bool)
+    tied, cuts = np.ones(len(steps), dtype=bool), np.zeros(len(steps), dtype=bool)
+    if table.target is None and changes[-1] < 3 * table.classes.max():
+        keys[-1], tied = True, steps[:, -1] == 0  # each class in a run or two
+        cuts = ~tied
+    while tied.sum() >= _LEAST_PAIRS:
+        up, down = rises[tied].sum(axis=0), falls[tied].sum(axis=0)
+        # A rare value gives a rise and a fall; a first key may have a single step.
+        enough = np.maximum(up, down) >= (2 if keys.any() else 1)
+        found = enough & (np.minimum(up, down) <= 0.05 * (up + down))
+        if not found.any():
+            break
+        column = np.where(found, up + down, size).argmin()
+        keys[column] = True
+        tied &= steps[:, column] == 0
+        if np.count_nonzero(~tied) * _LONG_BLOCK < len(rows):
+            cuts = ~tied
+        else:
+            keys |= found
+    return Sorting(rows, keys, np.concatenate([[0], np.cumsum(cuts)]))
+
+
+def _is_serial(table: Table) -> bool:
+    if len(table) < 2 * _LEAST_PAIRS:
+        return False
+    order = sorting(table)
+    rows, varied = order.rows, table.variety > 0
+    free = varied & ~order.keys[:-1]
+    if varied.any() and not free.any() and table.variety.max() < 0.5:
+        return False  # a table of categories, sorted by all of them
+    classes = table.classes[rows]
+    pairs = _pairs(rows, order.blocks, classes)
+    if pairs is not None and free.any():
+        gaps = _gaps(standardise(table.cells[rows][:, free]), pairs)
+        keyed = (order.keys[:-1] & ~table.clocks).any()
+        if _alike(gaps, 0.0 if _wanders(gaps) and not keyed else _OF_FEATURES):
+            return True
+    if order.keys[-1]:
+        return False
+    if table.target is None:
+        # Classes that merely come in clumps are no sign, as they may be partly sorted.
+        pairs = _pairs(rows, order.blocks, np.zeros_like(classes))
+        return pairs is not None and _alike(
+            np.array([classes[pairs.first] != classes[other] for other in pairs[1:]], dtype=float),
+            _OF_CLASSES,
+        )
+    if pairs is None:
+        return False
+    gaps = _gaps(standardise(table.target[rows, None]), pairs)
+    return _alike(gaps, 0.0 if _wanders(gaps) else _OF_TARGET) or (
+        not order.keys.any() and _recurs(table.target)
+    )
+
+
+def _pairs(rows: np.ndarray, blocks: np.ndarray, classes: np.ndarray) -> _Pairs | None:
+    cells = blocks * (classes.max() + 1) + classes
+    order = cells.argsort(kind="stable")
+    _, starts, sizes = np.unique(cells[order], return_index=True, return_counts=True)
+    starts, sizes = np.repeat(starts, sizes), np.repeat(sizes, sizes)
+    places, lags = np.arange(len(rows)), np.maximum(np.sqrt(sizes).astype(int), 3)
+    adjacent = np.append(np.diff(rows[order]) == 1, False)
+    first = np.flatnonzero(adjacent & (places + lags < starts + sizes))
+    if len(first) < _LEAST_PAIRS:
+        return None
+    far = starts + np.random.default_rng(0).integers(sizes)
+    return _Pairs(order[first], order[first + 1], order[first + lags[first]], order[far[first]])
+
+
+def _gaps(columns: np.ndarray, pairs: _Pairs) -> np.ndarray:
+    """Return the squared distances of the three kinds of pair."""
+    first = columns[pairs.first]
+    gaps = [columns[other] - first for other in pairs[1:]]
+    return np.array([np.einsum("ij,ij->i", gap, gap) for gap in gaps])
+
+
+def _alike(gaps: np.ndarray, least: float) -> bool:
+    excess = gaps[1] - gaps[0]
+    noise = _DEVIATIONS * excess.std() / np.sqrt(len(excess))
+    return bool(excess.mean() > max(noise, least * max(gaps[1].mean(), gaps[2].mean())))
+
+
+def _wanders(gaps: np.ndarray) -> bool:
+    """Tell whether steps add up. A random walk moves little, compared with its whole range."""
+    return bool(gaps[0].mean() < 0.15 * gaps[1].mean())
+
+
+def _recurs(target: np.ndarray) -> bool:
+    """Tell whether labels echo at some lag, as when several series are interleaved."""
+    values = standardise(target[: 2 * _MOST_PAIRS, None])[:, 0]
+    values, size = values - values.mean(), len(values)
+    if not (variance := values @ values):
+        return False
+    length = 1 << (size + size // 4).bit_length()
+    echo = np.fft.irfft(np.abs(np.fft.rfft(values, length)) ** 2)[1 : size // 4] / variance
+    # Where a few labels hold most of the variance, two of them can echo by chance.
+    noise = (_DEVIATIONS + 1) / np.sqrt(size) + 6 * np.square(values).max() / variance
+    return bool(np.diff(echo, prepend=1.0).max() > 2 * noise and echo.max() > max(noise, 0.3))
+
+
+def _one_way(steps: np.ndarray) -> bool:
+    return bool((steps >= 0).all() or (steps <= 0).all())

@@ -1,0 +1,33 @@
+"""Facts about the hidden rows that are paid for once, and then known to every later query."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+
+from sklearn_gnc._core import check as core
+from sklearn_gnc._holdout.checker import Checker
+from sklearn_gnc._holdout.hidden import HiddenRows
+from sklearn_gnc._holdout.seal import sealed
+
+
+def choose(checker: Checker, chances: Sequence[float], pick: Callable[[HiddenRows], int]) -> int:
+    """Release one option of a menu that states no interval. A failure is the first option.
+
+    Each option is an edge of the tree, so the level is multiplied by its chance.
+    """
+    assert sum(chances) <= 1 + 1e-12
+    place = sealed(lambda: int(pick(checker._rows))) or 0
+    with checker._answering() as transaction:
+        core.divide(transaction.account, 1 / chances[place])
+    return place
+
+
+def recalled(checker: Checker, topic: str) -> dict:
+    """Return what is known about a topic. It follows from released answers."""
+    return checker.memory().questions.get(topic, {})
+
+
+def note(checker: Checker, topic: str, **facts: object) -> None:
+    checker.remember(
+        lambda memory: memory.questions.update({topic: memory.questions.get(topic, {}) | facts})
+    )

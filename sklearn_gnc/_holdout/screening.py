@@ -1,0 +1,133 @@
+"""Guards that read the hidden rows. Each pays for what it finds, and for finding nothing.
+
+Every function returns None or a reason, worded to follow "because". What is wrong with the rows
+themselves is kept in the account, so that it withdraws later certificates too.
+"""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sklearn_gnc import _guards
+from sklearn_gnc._holdout.checker import Checker, Query
+from sklearn_gnc._holdout.hidden import HiddenRows
+from sklearn_gnc._holdout.once import choose, note, recalled
+from sklearn_gnc._holdout.overlap import overlaps, row_hashes
+from sklearn_gnc._holdout.seal import sealed
+from sklearn_gnc._metrics.base import Question
+from sklearn_gnc._metrics.inputs import as_array
+from sklearn_gnc._notices import REUSED
+
+_TOPIC = "guards"
+_CHANCES = (0.9996, *[0.0001] * len(_guards.IN_ROWS))
+# Copies that stay within the holdout leak nothing, and only make it count for fewer rows.
+_OWN_COPIES, _SHARED_COPIES = 0.4, 0.05
+_MOST_CLEARED = 16
+_DEVIATIONS = 5.0
+
+
+def own_rows(checker: Checker, assumed: bool, source: tuple[Any, Any] | None = None) -> str | None:
+    """Look at the hidden rows, once. ``assumed`` is the user's word that they are independent.
+
+    ``source`` holds the features and labels that they were drawn from, to look at instead. Its
+    columns may come and go, so it is looked at again whenever their number has doubled.
+    """
+    known = recalled(checker, _TOPIC)
+    if known.get("reused"):
+        return REUSED
+    if assumed:
+        return None
+    width = 1 if source is None else getattr(source[0], "shape", (0, 1))[-1]
+    if "sign" not in known and 2 * known.get("width", 0) <= width and not checker.shape.grouped:
+
+        def pick(rows: HiddenRows) -> int:
+            least = _OWN_COPIES if source is None else _guards.harmful_share(rows.size)
+            reason = _guards.dependence(_table(*(source or (rows.features, rows.y))), least)
+            return (None, *_guards.IN_ROWS).index(reason)
+
+        place = choose(checker, _CHANCES, pick)
+        known = {"width": width} | ({"sign": place - 1} if place else {})
+        note(checker, _TOPIC, **known)
+    return _guards.with_override(_guards.IN_ROWS[known["sign"]]) if "sign" in known else None
+
+
+def reuse(checker: Checker, used: Iterable[Any]) -> str | None:
+    """Look for the hidden rows among arrays that models were fitted or validated on."""
+    if any(includes(checker, X) for X in used):
+        note(checker, _TOPIC, reused=True)
+        return REUSED
+    return None
+
+
+def includes(checker: Checker, X: Any) -> bool:
+    """Tell whether ``X`` holds more of the hidden rows than chance explains."""
+    return _ask(checker, "overlap", sealed(lambda: row_hashes(X)), _overlaps)
+
+
+def given_rows(checker: Checker, X: Any, y: Any, assumed: bool) -> str | None:
+    """Look among the user's other rows for the hidden ones, and for copies of them."""
+
+    def has_copies(rows: HiddenRows, given: np.ndarray) -> bool:
+        least = max(_guards.harmful_share(rows.size), _SHARED_COPIES)
+        shared = pd.Index(rows.hashes).isin(given).mean() > least
+        return bool(shared and _guards.copies(_table(X, y), least / 2))
+
+    hashes = sealed(lambda: row_hashes(X))
+    if _ask(checker, "overlap", hashes, _overlaps):
+        note(checker, _TOPIC, reused=True)
+        return REUSED
+    if not assumed and _ask(checker, "copies", hashes, has_copies):
+        note(checker, _TOPIC, sign=_guards.IN_ROWS.index(_guards.COPIES))
+        return _guards.with_override(_guards.COPIES)
+    return None
+
+
+def backstop(checker: Checker, question: Question, query: Query, least: float = 0.0) -> str | None:
+    """Look for a holdout score far above its validation score, and above ``least``.
+
+    Without validation rows, there is only the memory of such a score to go by.
+    """
+    evidence, bound = query._evidence, _guards.far_above(question, _DEVIATIONS)
+    if bound is None:
+        found = question.forecast is None and recalled(checker, _TOPIC).get("far above")
+    elif found := checker.disclose(
+        "far above", lambda _: evidence is not None and evidence.estimate > max(bound, least)
+    ):
+        note(checker, _TOPIC, **{"far above": True})
+    return _guards.with_override(_guards.FAR_ABOVE) if found else None
+
+
+def _overlaps(rows: HiddenRows, given: np.ndarray) -> bool:
+    return overlaps(rows.hashes, given)
+
+
+def _ask(
+    checker: Checker,
+    topic: str,
+    given: np.ndarray | None,
+    test: Callable[[HiddenRows, np.ndarray], bool],
+) -> bool:
+    """Pay for a yes or no about some rows' hashes. Rows that have had a no get it again freely."""
+    if given is None:
+        return False
+    digest = hashlib.blake2b(given.tobytes(), digest_size=6).hexdigest()
+    cleared = recalled(checker, _TOPIC).get(topic, [])
+    if digest in cleared:
+        return False
+    if checker.status().closed:
+        return bool(sealed(lambda: test(checker._rows, given)))
+    if not (found := checker.disclose(topic, lambda rows: test(rows, given))):
+        note(checker, _TOPIC, **{topic: [digest, *cleared][:_MOST_CLEARED]})
+    return found
+
+
+def _table(X: Any, y: Any) -> _guards.Table:
+    """Read rows that come without an estimator to say whether their labels are classes."""
+    labels = np.zeros(1) if y is None else as_array(y).ravel()
+    whole = labels.dtype.kind != "f" or bool((labels == np.round(labels)).all())
+    return _guards.read_table(X, y, whole and len(pd.unique(labels)) <= max(len(labels) / 10, 20))
