@@ -9,7 +9,7 @@ from sklearn import metrics
 from sklearn.base import is_classifier, is_regressor
 
 from sklearn_gnc import _sklearn
-from sklearn_gnc._metrics import auc, bounded, classwise, losses
+from sklearn_gnc._metrics import auc, average_precision, bounded, classwise, losses
 from sklearn_gnc._metrics.base import Metric
 from sklearn_gnc._metrics.bounded import RowFunction
 from sklearn_gnc._metrics.scorers import CappedMean, RowMean
@@ -22,7 +22,9 @@ CERTIFIABLE = (
     "per-row function in [0, 1] through sklearn_gnc.row_scorer"
 )
 
-_ENTRIES = auc.ENTRIES | bounded.ENTRIES | classwise.ENTRIES | losses.ENTRIES
+_ENTRIES = (
+    auc.ENTRIES | average_precision.ENTRIES | bounded.ENTRIES | classwise.ENTRIES | losses.ENTRIES
+)
 
 
 def default_scoring(estimator: Any) -> str | None:

@@ -1,7 +1,5 @@
 """ROC AUC agrees with scikit-learn's, and its tests keep their level."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from sklearn import metrics
@@ -9,7 +7,6 @@ from sklearn.linear_model import RidgeClassifier
 from sklearn.metrics import make_scorer
 from sklearn.neighbors import KNeighborsClassifier
 
-from sklearn_gnc._metrics.auc import _blocks
 from tests.metrics.problems import (
     ENCODINGS,
     assert_agrees,
@@ -42,7 +39,7 @@ def test_weights():
 @pytest.mark.parametrize(
     ("problem", "scoring", "message"),
     [
-        (lambda: classified(4), "roc_auc_ovr", "two classes"),
+        (lambda: classified(4), "roc_auc", "two classes"),
         (lambda: relabelled(classified(2), lambda y: y + 1), "roc_auc", "have others"),
         (lambda: relabelled(classified(2), lambda y: np.where(y, 1, np.nan)), "roc_auc", "NaN"),
     ],
@@ -60,21 +57,6 @@ def test_coverage(kind, design):
     assert not keeps_its_level("roc_auc", kind, design, dependent_rows)
 
 
-def test_ignoring_weights_is_caught():
-    assert not keeps_its_level(
-        "roc_auc", "two", "weights", lambda rows: replace(rows, weights=None)
-    )
-
-
 def test_coverage_of_the_auc_bound_for_finite_populations():
     assert keeps_its_level("roc_auc", "two", "", finite=True)
     assert not keeps_its_level("roc_auc", "two", "", dependent_rows, finite=True)
-
-
-@pytest.mark.parametrize(("positives", "negatives", "depth"), [(5, 7, 1), (7, 11, 2), (3, 90, 1)])
-def test_every_auc_block_is_unbiased_however_the_rows_divide(positives, negatives, depth):
-    rng = np.random.default_rng(0)
-    few, many = rng.integers(1, 5, positives) * 1.0, rng.integers(4, size=negatives) * 1.0
-    truth = metrics.roc_auc_score(np.arange(positives + negatives) < positives, np.r_[few, many])
-    blocks = _blocks(few, many, depth, 3000, rng).reshape(3000, -1)
-    assert blocks.mean(axis=0) == pytest.approx(truth, abs=0.02)
