@@ -49,7 +49,9 @@ class Canvas:
         """Make the axis of values logarithmic beyond this distance from 0."""
         ax = self.ax
         (ax.set_xscale if self.sideways else ax.set_yscale)("symlog", linthresh=beyond)
-        (ax.xaxis if self.sideways else ax.yaxis).set_major_formatter("{x:g}")
+        axis = ax.xaxis if self.sideways else ax.yaxis
+        axis.set_major_formatter("{x:g}")
+        axis.set_label_text(axis.get_label_text().replace("\n", ", log scale\n", 1))
 
     def key(self, label: str, artist: Any = None, **style: Any) -> None:
         """Add an entry to the legend: an artist, or a line of the given style."""

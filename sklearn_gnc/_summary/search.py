@@ -29,7 +29,7 @@ _STATES = {
     "until this process ends. A project that uses ledger= from the start gets narrower intervals, "
     "and keeps the guarantee across restarts.",
     "open": "This search left the holdout open, so you may refine it and run it again. Give the "
-    "last one final=True, for the narrowest interval.",
+    "last search final=True, for the narrowest interval.",
     "closed": "The holdout has given its final answer. Further certificates need new rows.",
 }
 
