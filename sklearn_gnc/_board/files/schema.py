@@ -20,6 +20,7 @@ _SIGNATURES = (b"sklearn-gnc schema 1\n", b"sklearn-gnc schema 2\n")
 _CHECKSUM_BYTES = 4
 # A number, perhaps with a currency or a unit.
 _AMOUNT = re.compile(r"[^\W\d]{0,3}\W*\d[\d\W]*[^\W\d]{0,3}")
+_PRICE = re.compile(r"\d{5}|\d[,.]\d|[$\u00a3\u00a5\u20ac]")
 _FEW_CLASSES = 20
 
 
@@ -74,7 +75,8 @@ class Schema:
         if any(set(self.classes) == set(map(str, range(n, n + count))) for n in (-1, 0, 1)):
             return False
         if 2 * sum(bool(_AMOUNT.fullmatch(label)) for label in self.classes) > count:
-            return count > _FEW_CLASSES or self.n_rows < 5 * count
+            priced = any(map(_PRICE.search, self.classes))
+            return priced or count > _FEW_CLASSES or self.n_rows < 5 * count
         return self.n_rows < 3 * count and count > 5
 
     @cached_property

@@ -163,7 +163,7 @@ def test_a_missing_header_is_named(rows):
 
 
 @pytest.mark.parametrize("task", ["label", "probability"])
-@pytest.mark.parametrize(("form", "n", "copies"), [("{}", 200, 1), ("${}", 8, 1), ("{}", 40, 30)])
+@pytest.mark.parametrize(("form", "n", "copies"), [("{}", 200, 1), ("${}", 8, 1), ("{}", 9, 30)])
 def test_true_prices_are_never_listed(task, form, n, copies):
     prices = [form.format(100_003 + 517 * i) for i in range(n)] * copies
     frame = pd.DataFrame({"Id": range(len(prices)), "Label": prices})

@@ -73,6 +73,25 @@ def test_classes_are_in_numpys_order(labels, as_text):
     assert solution.target.tolist() == codes.tolist()
 
 
+label_lists = st.lists(
+    st.sampled_from(["a", "b", "7", "é", "a-long-label"]), min_size=1, max_size=6
+)
+
+
+@settings(seeded, max_examples=40)
+@given(st.lists(st.tuples(label_lists, label_lists), min_size=1, max_size=5))
+def test_a_ranking_hits_where_its_words_do(pairs):
+    true, sent = (
+        write(enumerate(map(" ".join, side))).encode() for side in zip(*pairs, strict=True)
+    )
+    solution = solve(true, "ranking")
+    rows = zip(read_submission(sent, solution.schema), solution.target, pairs, strict=True)
+    for ranked, target, (relevant, words) in rows:
+        hits = [i for i, word in enumerate(words[:3]) if word in relevant and word not in words[:i]]
+        assert np.flatnonzero(np.isin(ranked, target[target != 0])).tolist() == hits
+        assert np.count_nonzero(target) == len(set(relevant))
+
+
 def read_or_refuse(data, task):
     schema = solve(b"id,y\n0,0\n1,1", task).schema
     with suppress(InvalidFileError):
