@@ -10,28 +10,30 @@ import math
 
 import numpy as np
 
+from sklearn_gnc._board.records import Team
 from sklearn_gnc._metrics.base import Question
 
-# The gap that is clear, in its standard deviations; and each hint's share of noise in its variance.
-_CLEAR, _NOISE = 2.5, 0.25
+# How far a gap must clear the noise, and the variance that each hint adds to it, in the gap's own.
+_CLEAR, _NOISE = 2.0, 0.25
 _MUCH, _STRAY_SPANS = 0.1, 2.0
 
 
 def worse_by(
-    entry: Question, best: Question, told: int, noise: np.random.Generator
+    entry: Question, best: Question, team: Team, noise: np.random.Generator
 ) -> float | None:
     """Return roughly how far an entry is behind the best one, or None if it is not clearly so.
 
-    A fixed threshold would give a prober one bit for each entry. Here the noise's variance grows
-    with the number of times that the team was ``told`` before, so all its hints together carry
-    information that grows only with the logarithm of their number.
+    A fixed threshold would give a prober one bit for each entry. So the gap must exceed the range
+    that luck gives to as many equal entries as the team has sent. It is also blurred, by noise
+    whose variance grows with each hint, so that ``n`` hints tell about as much as ``log n``.
     """
     assert entry.values is not None and best.values is not None  # noqa: PT018
     gaps = best.values - entry.values
     error = math.sqrt(gaps.var() / max(len(gaps) - 1, 1))
-    blur = error * math.sqrt(_NOISE * (told + 1))
+    blur = error * math.sqrt(_NOISE * (team.hints + 1))
     gap = float(gaps.mean()) + blur * noise.standard_normal()
-    if gap <= _CLEAR * math.hypot(error, blur) + 1e-12:
+    luck = 2 * math.sqrt(math.log(team.submissions)) * error
+    if gap <= luck + _CLEAR * blur + 1e-12:
         return None
     top, to_score = min(max(float(best.values.mean()), 0.0), 1.0), best.scale.to_score
     return float(f"{abs(to_score(top) - to_score(max(top - gap, 0.0))):.1g}") or None

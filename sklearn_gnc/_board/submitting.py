@@ -132,7 +132,7 @@ def _unscored(store: Store, tables: Tables, team: Team, entry: Entry, standing: 
     best = store.scorer.pose(tables.predictions(team, team.best or standing.submission))
     secret = store.checker.coins(_HINT_COINS).integers(2**63, size=2)
     noise = np.random.default_rng([*secret, team.id, team.submissions])
-    worse_by = hints.worse_by(entry.question, best, team.hints, noise)
+    worse_by = hints.worse_by(entry.question, best, team, noise)
     team.hints += worse_by is not None
     # Whether the cap matters on the guess rows is not told: it would be a free bit for each entry.
     return replace(
