@@ -16,7 +16,7 @@ from sklearn_gnc._board.records import Receipt
 from sklearn_gnc._board.split import CHECK, PRIVATE
 from sklearn_gnc._board.submitting import submit
 
-Ask = Callable[[np.ndarray], tuple[float, str]]  # to the score shown, and the outcome
+Ask = Callable[[np.ndarray], tuple[float, str]]  # to the score shown, and the outcome or "worse"
 
 
 class Contest:
@@ -47,7 +47,8 @@ class Contest:
         if receipt.outcome == "checked":
             truth = np.mean((prediction == self.labels)[self._pool])
             self.wrong |= not receipt.low <= truth <= receipt.high
-        return receipt.score, receipt.outcome
+        worse = receipt.outcome == "held" and receipt.worse_by
+        return receipt.score, "worse" if worse else receipt.outcome
 
 
 @contextmanager
@@ -59,7 +60,8 @@ def contest(rows: int, feedback: str, seed: int) -> Iterator[Contest]:
 def boost(ask: Ask, rows: int, submissions: int, seed: int, ladder: bool) -> None:
     """Submit random labels, and 20 times along the way the majority vote of those that did well.
 
-    This is Blum and Hardt's attack. On a Ladder, doing well means moving the standing.
+    This is Blum and Hardt's attack. On a Ladder, doing well means moving the standing. An
+    entry that is called clearly worse votes the other way.
     """
     rng, votes = np.random.default_rng([seed, 11]), np.zeros(rows)
     for number in range(1, submissions + 1):
@@ -72,6 +74,8 @@ def boost(ask: Ask, rows: int, submissions: int, seed: int, ladder: bool) -> Non
             return
         if outcome == "checked":
             votes += (score > 0.5 if ladder else np.sign(score - 0.5)) * (2 * prediction - 1)
+        elif outcome == "worse":
+            votes -= 2 * prediction - 1
 
 
 def climb(ask: Ask, rows: int, submissions: int, seed: int, ladder: bool) -> None:
@@ -90,15 +94,19 @@ def climb(ask: Ask, rows: int, submissions: int, seed: int, ladder: bool) -> Non
 ATTACKS = {"boosting": boost, "climbing": climb}
 
 
-def model(game: Contest, team: int, submissions: int, seed: int) -> Iterator[object]:
+def model(
+    game: Contest, team: int, submissions: int, seed: int, alike: bool = True
+) -> Iterator[object]:
     """Submit an honest team's slowly improving models, from about 70% to about 80% accuracy.
 
-    Rows that are hard for one team tend to be hard for all, and a team's models are alike.
+    If they are ``alike``, rows that are hard for one model tend to be hard for the team's others,
+    and for all teams. Otherwise every entry errs on rows of its own.
     """
     rows, rng = len(game.labels), np.random.default_rng([seed, 13, team])
     hardness = np.random.default_rng([seed, 14]).standard_normal(rows)
     style, talent = rng.standard_normal(rows), rng.uniform(0.7, 1.0)
     for number in range(submissions):
         skill = talent - 0.35 * np.exp(-3 * number / submissions) + rng.normal(0, 0.02)
-        errs = 0.8 * hardness + 0.5 * style + 0.33 * rng.standard_normal(rows) > skill
+        luck = rng.standard_normal(rows)
+        errs = (0.8 * hardness + 0.5 * style + 0.33 * luck if alike else luck) > skill
         yield game.send(f"team-{team}", game.labels ^ errs)

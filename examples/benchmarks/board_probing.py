@@ -92,6 +92,7 @@ def main() -> None:
         runs = pd.DataFrame([run(attack, ladder, rows, submissions, s) for s in range(count)])
         results[f"{attack}: {board}"] = runs
         line = f"{attack}: {board:20} gain {runs.gain.median():.4f}"
+        line += f" (worst {runs.gain.max():.4f})"
         if run is guarded:
             line += (
                 f"  widest half-width {runs.widest.median():.4f} (worst {runs.widest.max():.3f})"

@@ -31,9 +31,9 @@ _SHARED_CHECKS = 10
 _SHORT_SEARCH, _LONG_SEARCH = 20, 100
 # The checks to plan for, and the misses to accept among them. More misses would make the usual
 # interval little narrower, and the average one wider.
-_LEAST_PLANNED, _PLANNED_PER_TEAM, _PLANNED_MISSES = 75, 2.5, 0.6
+_LEAST_PLANNED, _PLANNED_PER_TEAM, _PLANNED_MISSES = 75, 2.5, 0.5
 # A near miss's chance on the menu over its probability. Below 1, passes are cheaper.
-_NEAR_SHARE = 0.6
+_NEAR_SHARE = 0.4
 # In standard deviations of the guess's error.
 _ROOM_PER_TEAM, _MOST_ROOM, _OWN_ROOM = 0.75, 3.0, 1.3
 _FORESEEN_WINDOW, _NEAR_WINDOW, _NEAR_MISS = 0.75, 0.65, 5.5
@@ -68,7 +68,7 @@ def hold(team: Team, memory: Memory) -> None:
 
 
 def planned_miss(checks: int, teams: int) -> float:
-    """Return the probability of a miss to size a guess for. Over all checks, these sum to 1.2.
+    """Return the probability of a miss to size a guess for. Over all checks, these sum to about 1.
 
     The planned checks share their misses evenly, which gives the least average width.
     """

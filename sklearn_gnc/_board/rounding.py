@@ -11,7 +11,7 @@ from sklearn_gnc._core.check import Option
 from sklearn_gnc._metrics.base import Scale
 
 _STEPS_PER_HALF_WIDTH = 8
-_FINER_ENDS = 5  # rounding them outwards then adds under 1% to the width, on average
+_FINER_ENDS = 10  # so that rounding the ends outwards adds at most 1.3% to the width
 
 
 class CoarseScale(Scale):

@@ -5,12 +5,13 @@ from __future__ import annotations
 import hashlib
 import math
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
 from sklearn_gnc._board import hints, schedule
 from sklearn_gnc._board.feedback import Offer, climbs, hold
-from sklearn_gnc._board.names import entry_file_name, entry_note
+from sklearn_gnc._board.names import MAX_NOTE_LENGTH, entry_file_name, entry_note
 from sklearn_gnc._board.records import Receipt, Team
 from sklearn_gnc._board.schedule import seconds_to_new_day
 from sklearn_gnc._board.scoring import Entry
@@ -18,9 +19,10 @@ from sklearn_gnc._board.split import GUESS, PRIVATE
 from sklearn_gnc._board.store import Store
 from sklearn_gnc._board.tables import Tables
 from sklearn_gnc._board.teams import find_entrant, register
+from sklearn_gnc._metrics.base import Question
 from sklearn_gnc.exceptions import DailyLimitError
 
-__all__ = ["add_baseline", "seconds_to_new_day", "submit"]
+__all__ = ["MAX_NOTE_LENGTH", "add_baseline", "seconds_to_new_day", "submit"]
 
 _HINT_COINS = 1000
 
@@ -100,11 +102,13 @@ def _enter(
 
 def _answer(store: Store, tables: Tables, team: Team, entry: Entry) -> Receipt:
     scorer, ladder, question = store.scorer, store.rules.feedback == "ladder", entry.question
+    assert question.values is not None
     standing = None
     if team.standing is not None:
         _, standing = tables.submission(team, team.standing)
-        if team.flagged or (ladder and not _climbs(store, tables, team, entry)):
-            return _unscored(store, tables, team, entry, standing)
+        earlier = cache(lambda number: scorer.pose(tables.predictions(team, number)))
+        if team.flagged or (ladder and not climbs(question.values, earlier(team.standing).values)):
+            return _unscored(store, team, entry, standing, earlier(team.best or team.standing))
 
     offer = Offer(question, store.rules.feedback, team, tables.count_teams())
     label = f"team {team.id}, submission {team.submissions}"
@@ -118,18 +122,10 @@ def _answer(store: Store, tables: Tables, team: Team, entry: Entry) -> Receipt:
     )
 
 
-def _climbs(store: Store, tables: Tables, team: Team, entry: Entry) -> bool:
-    assert team.standing is not None
-    standing = store.scorer.pose(tables.predictions(team, team.standing))
-    assert entry.question.values is not None and standing.values is not None  # noqa: PT018
-    return climbs(entry.question.values, standing.values)
-
-
-def _unscored(store: Store, tables: Tables, team: Team, entry: Entry, standing: Receipt) -> Receipt:
+def _unscored(store: Store, team: Team, entry: Entry, standing: Receipt, best: Question) -> Receipt:
     """Repeat the team's standing, with hints from the guess rows."""
     if not team.flagged:
         store.checker.remember(lambda memory: hold(team, memory))
-    best = store.scorer.pose(tables.predictions(team, team.best or standing.submission))
     secret = store.checker.coins(_HINT_COINS).integers(2**63, size=2)
     noise = np.random.default_rng([*secret, team.id, team.submissions])
     worse_by = hints.worse_by(entry.question, best, team, noise)

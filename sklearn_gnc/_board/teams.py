@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import hashlib
-import hmac
 import secrets
 from collections.abc import Iterable
 from numbers import Integral
@@ -104,17 +103,6 @@ def token_hashes(store: Store) -> list[tuple[str, str]]:
     with store.reading() as tables:
         hashes, teams = tables.token_hashes(), tables.teams()
     return [(team.name, hashes[team.id]) for team in teams if not (team.removed or team.baseline)]
-
-
-def signer(store: Store, message: bytes, signature: str) -> str | None:
-    """Return the team whose token's hash, as the key of an HMAC, gives this signature."""
-    given = signature.encode(errors="replace")
-    for name, key in token_hashes(store):
-        if hmac.compare_digest(
-            hmac.new(key.encode(), message, "sha256").hexdigest().encode(), given
-        ):
-            return name
-    return None
 
 
 def pick(store: Store, name: str, submission: int | None) -> None:
