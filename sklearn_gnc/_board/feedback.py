@@ -16,6 +16,7 @@ import numpy as np
 
 from sklearn_gnc._board.records import Team
 from sklearn_gnc._core.account import Memory
+from sklearn_gnc._core.binomial import BinomialEvidence
 from sklearn_gnc._core.check import Menu, Option
 from sklearn_gnc._core.forecast import deviations, from_angle, to_angle
 from sklearn_gnc._core.menus import Chances, forecast_menu, guess_option
@@ -105,7 +106,7 @@ class Offer:
         near = _NEAR_SHARE * miss / 2 * (1 + min(crowd.unlucky, 4))
         foreseen = self._chance_of_overfitting(crowd)
         log_level, log_rest = context.status.log_level, math.log1p(-2 * near - foreseen)
-        far = (0.5 * max(crowd.corrected - 1, 0) + 0.02) / (checks + 1)
+        far = (0.5 * max(crowd.corrected - 1, 0) + 0.01) / (checks + 1)
         odds = Chances(min(far, 0.6), 0.002 / (checks + 1))
         usual = forecast_menu(
             from_angle(self._centre), window, spread, forecast, log_level + log_rest, odds
@@ -122,7 +123,8 @@ class Offer:
                 yield option._replace(status="corrected")
 
         options = map(shrunk, usual.options)
-        return Menu(itertools.chain([next(options)], near_misses(), options), shrunk(usual.failure))
+        first = self._trimmed(next(options), window, log_level)
+        return Menu(itertools.chain([first], near_misses(), options), shrunk(usual.failure))
 
     def learn(self, answer: Option, memory: Memory) -> None:
         """Update the team's record and the crowd's from the released answer."""
@@ -144,6 +146,18 @@ class Offer:
         if team.corrections >= CORRECTIONS_TO_FLAG:
             team.flagged = True
             _Crowd.add(memory, corrected=-1, unlucky=-team.unlucky, searching=-searching)
+
+    def _trimmed(self, guess: Option, window: float, log_level: float) -> Option:
+        """For a count over all check rows, reach only from the whole counts inside the window."""
+        test, rows = self._forecast.rehearsal, round(len(self._values) * self._forecast.size_ratio)
+        counts_all = isinstance(test, BinomialEvidence) and round(test.trials) == rows
+        if not counts_all or (guess.low <= 0 and guess.high >= 1):  # the whole range must stay
+            return guess
+        fewest = math.ceil(rows * from_angle(self._centre - window))
+        most = math.floor(rows * from_angle(self._centre + window))
+        low = BinomialEvidence(fewest, rows).lower(log_level + guess.log_chance)
+        high = BinomialEvidence(most, rows).upper(log_level + guess.log_chance)
+        return guess._replace(low=min(low, guess.score), high=max(high, guess.score))
 
     def _chance_of_overfitting(self, crowd: _Crowd) -> float:
         """Foresee a downward correction, which makes it cheap.

@@ -14,6 +14,7 @@ from sklearn_gnc._board.files import Schema
 from sklearn_gnc._board.rules import Rules
 from sklearn_gnc._board.tables import Tables
 from sklearn_gnc._holdout import Checker
+from sklearn_gnc._sqlite import connect
 from sklearn_gnc.exceptions import BoardError, HoldoutClosedError, LedgerError
 
 if TYPE_CHECKING:
@@ -21,7 +22,6 @@ if TYPE_CHECKING:
 
 DATABASE = "board.db"
 SAMPLE = "sample_submission.csv"
-_WAIT_SECONDS = 600
 
 
 class Store:
@@ -68,10 +68,9 @@ class Store:
     @contextmanager
     def reading(self) -> Iterator[Tables]:
         """Read one consistent state, and write nothing."""
-        # mode=rw never creates a file, but can undo the half-written commit of a killed process.
-        uri = f"{self._file.as_uri()}?mode=rw"
+        # The connection may write, so as to undo the half-written commit of a killed process.
         try:
-            with closing(sqlite3.connect(uri, uri=True, timeout=_WAIT_SECONDS)) as connection:
+            with closing(connect(self._file)) as connection:
                 connection.execute("BEGIN")
                 tables = Tables(connection, self.folder)
                 tables.require_format()

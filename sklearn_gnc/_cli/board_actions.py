@@ -172,7 +172,7 @@ def serve(arguments: Namespace) -> None:
         title=arguments.title,
         max_bytes=round(arguments.max_mb * 1e6),
         per_minute=arguments.per_minute,
-        **({"platform_key": key} if (key := os.environ.get("SKLEARN_GNC_PLATFORM_KEY")) else {}),
+        platform_key=os.environ.get("SKLEARN_GNC_PLATFORM_KEY"),
     )
     serving.serve(site, arguments.host, arguments.port, announce)
 

@@ -163,7 +163,7 @@ def test_rounding_only_widens_and_by_little(low, width, place):
     assert shown.low <= exact.low <= exact.high <= shown.high
     assert shown.low <= shown.score <= shown.high
     assert width / 41 < step < width / 15.9
-    assert shown.high - shown.low <= width + 0.76 * step
+    assert shown.high - shown.low <= width + 0.61 * step
     assert coarsen(replace(exact, score=shown.score + step / 3)) == shown
 
 

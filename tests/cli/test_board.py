@@ -4,6 +4,7 @@ import json
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -116,3 +117,56 @@ def test_no_traceback_for_a_mistyped_home_or_a_closed_pipe(run):
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
         process.stdout.close()
         assert process.stderr.read() == b""
+
+
+def test_a_class_from_roster_to_export(run):
+    Path("roster.csv").write_text("Team;Email\r\nécrevisses;x\r\n=1+1;y\r\n", "cp1252")
+    assert run("add-teams b roster.csv --output good.csv")[0] == 1
+    assert run("add-teams b roster.csv --output tokens.csv")[0] == 0
+    tokens = pd.read_csv("tokens.csv")
+    assert tokens.team.tolist() == ["écrevisses", "'=1+1"]
+    assert tokens.token.str.startswith("gnc_").all()
+    assert run("add-teams b roster.csv --output again.csv")[0] == 4
+    assert not Path("again.csv").exists()
+
+    Path("about.txt").write_text("Odd or even?\nGood luck.", "utf-16")
+    link = "--link data=https://example.org/?a=1"
+    text = run(f"announce b --deadline 2090-01-31 --description-file about.txt {link}")[1]
+    assert text.startswith("Odd or even?\nGood luck.\ndata: https://example.org/?a=1\n")
+    assert run("add-baseline b poor.csv --name majority")[0] == 0
+    assert "Submissions left today: 1." in run("submit b one good.csv --note trees")[1]
+    assert run("rename-team b one uno")[0] == run("remove-team b =1+1")[0] == 0
+    assert [row["submissions"] for row in run("teams b --json")[1]["teams"]] == [1, 0, 1]
+    run("finalize b")
+    rows = [line.split(",")[:2] for line in run("export b")[1].splitlines()]
+    assert rows == [["rank", "team"], ["1", "uno"], ["", "majority"], ["", "écrevisses"]]
+    run("export b --team uno --output uno.csv")
+    assert pd.read_csv("uno.csv").loc[0, ["file_name", "note"]].tolist() == ["good.csv", "trees"]
+
+
+@pytest.mark.parametrize("line", ["finalize b", "remove-team b one"])
+def test_a_terminal_must_confirm_what_cannot_be_undone(run, monkeypatch, capsys, line):
+    def answer(typed, *more):
+        monkeypatch.setattr(sys, "stdin", SimpleNamespace(isatty=lambda: 1, readline=lambda: typed))
+        return main(["board", *line.split(), *more]), "[y/N]" in capsys.readouterr().err
+
+    before = Path("b/board.db").read_bytes()
+    assert answer("n\n") == answer("\n") == answer("") == (8, True)
+    assert Path("b/board.db").read_bytes() == before
+    assert (answer("Y\n") if "remove" in line else answer("", "--yes")) == (0, "remove" in line)
+    assert Path("b/board.db").read_bytes() != before
+
+
+@pytest.mark.parametrize(
+    ("line", "columns"),
+    [
+        ("c wide.csv --target-column p q --id-column id", "id,p,q"),
+        ("c wide.csv --target-column p --target-column q --id-column id", "id,p,q"),
+        ("--id-column id --target-column p c wide.csv", "id,p"),
+    ],
+)
+def test_target_columns(run, line, columns):
+    odd = np.arange(900) % 2
+    pd.DataFrame({"id": range(900), "p": odd, "q": 1 - odd}).to_csv("wide.csv", index=False)
+    assert run(f"init {line} --metric log_loss")[0] == 0
+    assert Path("c/sample_submission.csv").read_text().split()[0] == columns
