@@ -53,12 +53,14 @@ def parameter(canvas: Canvas, rows: pd.DataFrame, refit: Certificate | None, par
         places = np.array(values, dtype=float)
         if places.min() > 0 and places.max() >= 100 * places.min():
             ax.set_xscale("log")
+        elif ax.get_xscale() == "linear":
+            ax.locator_params(axis="x", integer=bool(np.all(places % 1 == 0)))
     else:
         places = np.argsort(sorted(range(len(values)), key=lambda i: _sort_key(values[i])))
         ax.set_xticks(places, [_shorten(str(value)) for value in values])
     _intervals(canvas, places, rows)
     if refit is not None and rows["standing"].iloc[0] == "winner":
-        beside = offset_copy(ax.transData, ax.figure.figure, x=7, units="points")
+        beside = offset_copy(ax.transData, ax.figure.figure, x=9, units="points")
         ax.update_datalim([(places[0], refit.low), (places[0], refit.high)])
         _refit(canvas, places[0], refit, transform=beside)
         ax.autoscale_view()
@@ -109,6 +111,8 @@ def _line_up(canvas: Canvas, rows: pd.DataFrame, with_refit: bool) -> np.ndarray
     ]
     ax.set_yticks(range(1 - with_refit, len(rows) + 1), labels, fontsize="small")
     ax.set(ylim=(len(rows) + 0.5, 0.5 - with_refit))
+    if ax.get_xscale() == "linear":
+        ax.locator_params(axis="x", nbins=5)  # the labels leave little room
     return places
 
 
