@@ -2,7 +2,6 @@
 
 import os
 import re
-import subprocess
 import sys
 from pathlib import Path
 
@@ -12,6 +11,7 @@ import pytest
 from sklearn import metrics, model_selection
 from sklearn.linear_model import Ridge
 from sklearn.model_selection import GridSearchCV, RandomizedSearchCV
+from sklearn.neighbors import KNeighborsClassifier
 from sklearn.pipeline import make_pipeline
 
 from sklearn_gnc import GnCRandomizedSearchCV, GnCSearchCV
@@ -125,21 +125,17 @@ def test_skops_as_the_model_format(mlflow, tmp_path):
     pd.testing.assert_frame_equal(loaded.certificates_, search.certificates_)
 
 
-AUTOLOG_FIRST = """
-import mlflow.sklearn
-mlflow.sklearn.autolog(log_models=False, silent=True)
-from sklearn.datasets import load_iris
-from sklearn.neighbors import KNeighborsClassifier
-from sklearn_gnc import GnCSearchCV
-search = GnCSearchCV(KNeighborsClassifier(), {"p": [1, 2]}, cv=2)
-search.fit(*load_iris(return_X_y=True))
-print(search.best_certificate_.status, len(mlflow.search_runs()))
-"""
+def test_autolog_before_the_import(mlflow):
+    def forget():
+        return {name: sys.modules.pop(name) for name in list(sys.modules) if "sklearn_gnc" in name}
 
+    imported = forget()
+    try:
+        import sklearn_gnc
 
-def test_autolog_before_the_import(library, tmp_path):
-    environment = os.environ | {"MLFLOW_TRACKING_URI": (tmp_path / "runs").as_uri()}
-    environment.pop("MLFLOW_EXPERIMENT_ID", None)
-    command = [sys.executable, "-c", AUTOLOG_FIRST]
-    done = subprocess.run(command, env=environment, capture_output=True, text=True, check=False)
-    assert done.stdout == "final 3\n", done.stderr
+        assert sklearn_gnc.GnCSearchCV is not GnCSearchCV
+        search = sklearn_gnc.GnCSearchCV(KNeighborsClassifier(), {"p": [1, 2]}, cv=2).fit(X, y > 0)
+    finally:
+        forget()
+        sys.modules.update(imported)
+    assert (search.best_certificate_.status, len(family(mlflow)[1])) == ("final", 2)
