@@ -42,6 +42,8 @@ class BettingEvidence(Evidence):
         valid samples, which is valid since a geometric mean is at most the arithmetic one.
     undefined : float
         The estimate if all shares are zero.
+    once : bool
+        Skip the compression, which pays only over several tests.
     """
 
     def __init__(
@@ -52,13 +54,15 @@ class BettingEvidence(Evidence):
         variance: float | None = None,
         repeats: float = 1.0,
         undefined: float = 0.0,
+        once: bool = False,
     ) -> None:
         total = len(values) if shares is None else shares.sum()
         gain = values.sum() if shares is None else values @ shares
         self.estimate = min(float(gain / total), 1.0) if total > 0 else undefined
         self._units = max(len(values) * repeats, 1.0)
         self._variance = variance
-        self._values, self._shares, counts = _compress(values, shares)
+        most = len(values) if once else _MOST_POINTS
+        self._values, self._shares, counts = compress(values, shares, most=most)
         self._counts = counts * repeats
 
     def refutes_at_most(self, bound: float, log_level: float) -> bool:
@@ -68,31 +72,41 @@ class BettingEvidence(Evidence):
         return self._wins(bound - self._values, 1 - bound, log_level)
 
     def _wins(self, payoffs: Floats, worst_loss: float, log_level: float) -> bool:
-        scale = math.sqrt(-2 * log_level / self._units)
-        cautious = 2 * scale  # the best bet at the largest possible variance, 1/4
-        if self._variance is None:
-            bets, stakes, log_wealth = cautious * _BLIND_MULTIPLES, _BLIND_STAKES, _BLIND_LOG_WEALTH
-        else:
-            best = scale / math.sqrt(max(self._variance, 1e-24))
-            bets = np.append(best * _HINTED_MULTIPLES, cautious)
-            stakes, log_wealth = _HINTED_STAKES, _HINTED_LOG_WEALTH
-        # Under either term of the minimum, every factor falls as the bound nears the estimate.
-        bets = np.minimum(bets, stakes / worst_loss)
+        bets, log_wealth = size_bets(self._units, self._variance, worst_loss, log_level)
         growth = np.log1p(np.outer(bets, self._shares * payoffs)) @ self._counts
         return bool(np.logaddexp.reduce(log_wealth + growth) >= -log_level)
 
 
-def _compress(values: Floats, shares: Floats | None) -> tuple[Floats, Floats, Floats]:
+def size_bets(
+    units: float, variance: float | None, worst_loss: float, log_level: float
+) -> tuple[Floats, Floats]:
+    """Return bets on payoffs of at least ``-worst_loss``, and the log of each one's wealth."""
+    scale = math.sqrt(-2 * log_level / units)
+    cautious = 2 * scale  # the best bet at the largest possible variance, 1/4
+    if variance is None:
+        bets, stakes, log_wealth = cautious * _BLIND_MULTIPLES, _BLIND_STAKES, _BLIND_LOG_WEALTH
+    else:
+        best = scale / math.sqrt(max(variance, 1e-24))
+        bets = np.append(best * _HINTED_MULTIPLES, cautious)
+        stakes, log_wealth = _HINTED_STAKES, _HINTED_LOG_WEALTH
+    # Under either term of the minimum, every factor falls as the bound nears the estimate.
+    return np.minimum(bets, stakes / worst_loss), log_wealth
+
+
+def compress(
+    values: Floats, shares: Floats | None, share_points: int = 6, most: int = _MOST_POINTS
+) -> tuple[Floats, Floats, Floats]:
     """Replace many units by few weighted points, so that a test's cost and memory are fixed.
 
     Each unit is spread over its neighbours on a grid, keeping its mean. The log wealth is concave
     in the value and in the share, so this can only lower it, whatever the grid.
     """
-    if len(values) <= _MOST_POINTS:
+    if len(values) <= most:
         ones = np.ones(len(values))
         return values, ones if shares is None else shares, ones
     value_grid, value_parts = _spread(values, 40)
-    share_grid, share_parts = (np.ones(1), [(0, 1.0)]) if shares is None else _spread(shares, 6)
+    whole = np.ones(1), [(0, 1.0)]
+    share_grid, share_parts = whole if shares is None else _spread(shares, share_points)
     counts = np.zeros(len(value_grid) * len(share_grid))
     for row, row_part in value_parts:
         for column, column_part in share_parts:

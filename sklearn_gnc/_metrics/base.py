@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -105,19 +105,24 @@ def paired(challenger: Rows, incumbent: Rows) -> PairedRows:
 
 @dataclass(frozen=True)
 class Scale:
-    """The monotone map from [0, 1] to a metric's own units, and what the certificate must name."""
+    """The monotone map from [0, 1] to a metric's own units, and what the certificate must name.
+
+    Where the cap depends on the interval, ``cap_of(low, high)`` gives it from the ends in [0, 1].
+    """
 
     metric: str
     to_score: Callable[[float], float] = float
     cap: float | None = None
     max_weight: float | None = None
+    cap_of: Callable[[float, float], float | None] | None = None
 
     def certificate(self, answer: Option, confidence: float) -> Certificate:
         score, low, high = (float(self.to_score(value)) + 0.0 for value in answer[:3])
         if low > high:
             low, high = high, low
+        cap = self.cap if self.cap_of is None else self.cap_of(answer.low, answer.high)
         return Certificate(
-            score, low, high, confidence, self.metric, answer.status, self.cap, self.max_weight
+            score, low, high, confidence, self.metric, answer.status, cap, self.max_weight
         )
 
 
@@ -130,6 +135,7 @@ class Question:
 
     ``units`` exists if the score is linear in a mean over units whose shares no model changes. It
     gives their values and shares (None for 1), which can then be averaged over several models.
+    ``weigh_mean`` takes several models' predictions for the same rows, and averages their losses.
     """
 
     scale: Scale
@@ -137,6 +143,7 @@ class Question:
     forecast: Forecast | None = None
     values: Floats | None = None
     units: Callable[[Rows], tuple[np.ndarray, Floats | None]] | None = None
+    weigh_mean: Callable[[Sequence[Rows], np.random.Generator], Evidence] | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -166,6 +173,12 @@ class Metric(ABC):
         It weighs rows made by :func:`paired`. Its scale is linear, with no difference at 1/2.
         """
         raise ValueError(f"Differences in {self.name} cannot be certified.")
+
+    def made_up(
+        self, labels: np.ndarray, prediction: np.ndarray, *, real: bool
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Move a dry run's predictions, and its labels unless ``real``, to where it is defined."""
+        return labels, prediction
 
     def scale(
         self,

@@ -152,7 +152,13 @@ def forecast_mean(
 def _units(
     measure: Measure, rows: Rows, max_weight: float | None
 ) -> tuple[np.ndarray, Floats | None]:
-    values, counted = measure.tally(rows)
+    return unit_means(*measure.tally(rows), rows, max_weight)
+
+
+def unit_means(
+    values: np.ndarray, counted: np.ndarray | None, rows: Rows, max_weight: float | None
+) -> tuple[np.ndarray, Floats | None]:
+    """Turn a tally of rows into each unit's value and share."""
     if max_weight is None:
         return values, None if counted is None else counted.astype(float)
     row_shares = rows.shares(max_weight) * (1.0 if counted is None else counted)

@@ -12,15 +12,8 @@ import numpy as np
 from sklearn import metrics
 
 from sklearn_gnc import _sklearn
-from sklearn_gnc._metrics import inputs
-
-_LOSSES = (
-    metrics.log_loss,
-    metrics.mean_absolute_error,
-    metrics.mean_squared_error,
-    metrics.root_mean_squared_error,
-    metrics.r2_score,
-)
+from sklearn_gnc._metrics import inputs, losses
+from sklearn_gnc._sklearn.patches import unpatched
 
 
 class RowMean:
@@ -97,9 +90,10 @@ def capped_scorer(scoring: Any, cap: float) -> Callable[..., float]:
     Parameters
     ----------
     scoring : str or scorer
-        Log loss, MAE, MSE, RMSE or R^2.
+        Log loss, a regression loss, R^2, explained variance or a D^2 score.
     cap : float
-        The most that one row's loss can count. For RMSE and R^2 it caps the squared error.
+        The most that one row's loss can count. For RMSE, R^2 and explained variance it caps the
+        squared error.
 
     Returns
     -------
@@ -112,10 +106,10 @@ def capped_scorer(scoring: Any, cap: float) -> Callable[..., float]:
     if not isinstance(cap, Real) or not 0 < cap < math.inf:
         raise ValueError(f"cap must be a positive, finite number; got {cap!r}.")
     parts = _sklearn.scorer_parts(metrics.get_scorer(scoring))
-    if parts is None or not any(parts.function is loss for loss in _LOSSES):
+    if parts is None or not any(unpatched(parts.function) is unpatched(f) for f in losses.ENTRIES):
         raise ValueError(
-            f"Only log loss, MAE, MSE, RMSE and R^2 take a cap; got {scoring!r}. For another loss, "
-            "cap and rescale it to [0, 1] yourself and use row_scorer."
+            f"Only scikit-learn's unbounded losses, R^2 and the like take a cap; got {scoring!r}. "
+            "For another loss, cap and rescale it to [0, 1] yourself and use row_scorer."
         )
     return metrics.make_scorer(
         CappedMean(parts.function, float(cap)),
