@@ -83,15 +83,19 @@ class Profile:
 
     def refutes_at_least(self, ratio: float, log_level: float) -> bool:
         bets, log_wealth = self._limits.bets(len(self._top), self._limits.most, log_level)
-        payoffs, total = ratio * self._corners() - self._top, -math.inf
-        if payoffs.sum(axis=1).min() <= 0:
+        payoffs = ratio * self._corners() - self._top
+
+        def wins(rows: Floats) -> bool:
+            total, worst = -math.inf, rows.min()
+            for bet, start in zip(bets, log_wealth, strict=True):
+                if bet * worst > -1:
+                    total = np.logaddexp(total, start + np.log1p(bet * rows).sum(axis=1).min())
+                    if total >= -log_level:
+                        return True
             return False
-        for bet, start in zip(bets, log_wealth, strict=True):
-            if bet * payoffs.min() > -1:
-                total = np.logaddexp(total, start + np.log1p(bet * payoffs).sum(axis=1).min())
-                if total >= -log_level:
-                    return True
-        return False
+
+        # Most tests that fail do so at the corner with the least payoffs.
+        return wins(payoffs[[payoffs.sum(axis=1).argmin()]]) and wins(payoffs)
 
 
 class MeanBounds:

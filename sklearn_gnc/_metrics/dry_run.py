@@ -17,6 +17,7 @@ def dry_run(
     prediction = labels
     if metric.response[0] != "predict" and classes is not None:
         prediction = np.full((len(labels), len(classes)), 1 / len(classes))
+    labels, prediction = metric.made_up(labels, prediction, real=guessed)
     rows = Rows(labels, prediction, classes)
     question = metric.pose(rows if guessed else None, classes, Shape(len(labels)))
     if not guessed:

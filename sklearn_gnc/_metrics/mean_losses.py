@@ -45,7 +45,10 @@ class MeanLoss(CappedLoss):
         cap = max(cap, *map(guess.mean, guess.losses))
         if self.loss.classes:
             return guess.probability_cap(caps.rounded(max(cap, COLLAPSED)), far)
-        floor = caps.label_cap(guess.counting(guess.constant_losses), holdout.units)
+        constant_losses = guess.counting(guess.constant_losses)
+        if len(guess.sides) == 1:  # in a difference, large labels cancel
+            cap = max(cap, caps.tail_multiple(constant_losses, holdout.units) * losses.mean())
+        floor = caps.label_cap(constant_losses, holdout.units)
         return caps.rounded(max(cap, floor if far else COLLAPSED * floor))
 
     def _capped_at(self, cap: float, guess: Sample | None, holdout: Shape, far: bool) -> Draft:

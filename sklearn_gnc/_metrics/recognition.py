@@ -49,7 +49,7 @@ def recognise(scoring: Any, estimator: Any = None) -> Metric | None:
     ``scoring=None`` stands for accuracy with a classifier and for R^2 with a regressor.
     """
     if scoring is None:
-        scoring = default_scoring(estimator)
+        scoring = losses.own_scorer(estimator) or default_scoring(estimator)
     parts = _sklearn.scorer_parts(metrics.get_scorer(scoring))
     if parts is None:
         return None

@@ -7,7 +7,7 @@ is scikit-learn's score with those weights, and that of a constant model is neve
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -126,6 +126,9 @@ class _Plan:
             else:
                 most = max(caps.choose_cap(influence, units, spread), _usual(whole.top))
                 if not (self._far or self._metric.loss.classes):
+                    # A huge label that the model misses moves the ratio towards 1.
+                    pull = min(abs(1 - ratio), 1.0) * float(whole.top.mean())
+                    most = max(most, caps.tail_multiple(bottom, units) * pull)
                     needed = caps.choose_cap(-influence, units, spread) / max(ratio, 1e-100)
                     heaviest = max(min(needed, heaviest), _usual(whole.bottom))
             most = caps.rounded(max(most, floor if self._far else COLLAPSED * floor))
