@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from sklearn import metrics
 
-from sklearn_gnc._metrics import inputs
+from sklearn_gnc._metrics import inputs, row_losses
 from sklearn_gnc._metrics.base import Rows
 from sklearn_gnc._metrics.entries import ANY, Entries, plain
 from sklearn_gnc._metrics.means import MeanMetric, Measure, Tally
@@ -58,12 +58,17 @@ class Brier(MeanMetric):
 
     def measure(self, guesses: Sequence[Rows], classes: np.ndarray | None, units: int) -> Measure:
         def tally(rows: Rows) -> Tally:
+            if columns:
+                y, predicted = row_losses.Brier().read(rows)
+                return 1 - np.square(y - predicted).mean(axis=1), None
             probabilities, own = inputs.true_class_probability(rows)
             squares = np.einsum("ij,ij->i", probabilities, probabilities)
             return np.clip(1 - (squares - 2 * own + 1) / 2, 0, 1), None
 
-        two_classes = classes is not None and len(classes) <= 2
-        largest = 1 if (two_classes if self.scale_by_half == "auto" else self.scale_by_half) else 2
+        columns = guesses[0].labels.shape[1:] if guesses else ()
+        count = columns[0] if columns else 3 if classes is None else len(classes)
+        halved = count <= 2 if self.scale_by_half == "auto" else self.scale_by_half
+        largest = (count if columns else 2) / (2 if halved else 1)
         return Measure(tally, self.scale(lambda unit: largest * (1 - unit)))
 
 

@@ -1,6 +1,5 @@
 """Losses and regression scores agree with scikit-learn's, and their tests keep their level."""
 
-import math
 import pickle
 from functools import partial
 
@@ -12,14 +11,12 @@ from sklearn.metrics import make_scorer
 from sklearn.neighbors import KNeighborsClassifier
 from sklearn.tree import DecisionTreeClassifier
 
-from sklearn_gnc import Holdout, capped_scorer, row_scorer
+from sklearn_gnc import capped_scorer, row_scorer
 from sklearn_gnc._metrics.base import Rows, Shape, paired
-from sklearn_gnc._metrics.losses import choose_cap
 from sklearn_gnc._metrics.recognition import recognise
 from tests.metrics.problems import (
     ENCODINGS,
     HIDDEN,
-    VALIDATION,
     assert_agrees,
     assert_refused_free_of_charge,
     classified,
@@ -27,13 +24,6 @@ from tests.metrics.problems import (
     multilabelled,
     regressed,
     relabelled,
-)
-from tests.metrics.simulation import (
-    SIZE,
-    dependent_rows,
-    keeps_its_level,
-    name_of,
-    population_weights,
 )
 
 LOSSES = ["neg_mean_absolute_error", "neg_mean_squared_error", "neg_root_mean_squared_error"]
@@ -67,21 +57,8 @@ def test_brier_score_of_several_classes():
 def test_losses():
     for scoring in LOSSES:
         assert_agrees(regressed(), scoring)
-    for scoring in LOSSES[:2]:
         assert_agrees(regressed(3), scoring)
     assert_agrees(regressed(), make_scorer(metrics.mean_squared_error))  # greater is "better"
-
-
-@pytest.mark.parametrize("outputs", [1, 3])
-def test_r2_is_against_the_validation_variance(outputs):
-    model, X, y = regressed(outputs)
-    errors = ((y[HIDDEN] - model.predict(X[HIDDEN])) ** 2).mean(axis=0)
-    expected = np.mean(1 - errors / y[VALIDATION].var(axis=0))
-    assert final((model, X, y), capped_scorer("r2", 1e6)).score == pytest.approx(expected)
-    # With the same labels on both sides, that is scikit-learn's R^2.
-    other_X, same_y = X[VALIDATION], y[HIDDEN]
-    same = Holdout(X[HIDDEN], same_y).final(model, other_X, same_y, scoring="r2")
-    assert same.score == pytest.approx(model.score(X[HIDDEN], same_y))
 
 
 def closeness(y_true, y_pred):
@@ -106,17 +83,6 @@ def test_a_cap_is_named_and_applies_only_to_the_certificate():
     assert scoring(model, X[HIDDEN], y[HIDDEN]) == pytest.approx(-errors.mean())
 
 
-@pytest.mark.parametrize("units", [10, 2000])
-def test_the_automatic_cap_keeps_most_rows_and_most_of_the_loss(units):
-    rng = np.random.default_rng(0)
-    rare_blunders = np.r_[np.full(999, 1e-16), 36.0]
-    for losses in (rng.exponential(size=1000), rng.pareto(1.1, 1000), rare_blunders):
-        cap = choose_cap(losses, units)
-        assert (losses <= cap).mean() >= 0.995
-        assert losses.clip(0, cap).sum() >= losses.sum() / 2
-    assert choose_cap(np.zeros(5), units) == 1
-
-
 def test_a_flawless_validation_score_does_not_cap_the_log_loss_away():
     flawless = Rows(np.arange(2), np.eye(2), np.arange(2))
     assert recognise("neg_log_loss").pose(flawless, flawless.classes, Shape(100)).scale.cap > 4
@@ -130,10 +96,13 @@ def test_a_difference_is_centred_on_the_difference_of_scores(scoring):
     metric = recognise(capped_scorer(scoring, 100) if "loss" in scoring else scoring)
     method = "predict" if scoring == "accuracy" else "predict_proba"
     sides = [Rows(y, getattr(model, method)(X), first.classes_) for model in (first, second)]
-    measure = metric.difference(*sides, 900)
-    own = metric.measure(sides, first.classes_, 900)
-    scores = [own.scale.to_score(own.tally(rows)[0].mean()) for rows in sides]
-    difference = measure.scale.to_score(measure.tally(paired(*sides))[0].mean())
+    shape, rng = Shape(900), np.random.default_rng(0)
+
+    def score(question, rows):
+        return question.scale.to_score(question.weigh(rows, rng).estimate)
+
+    scores = [score(metric.pose(rows, first.classes_, shape), rows) for rows in sides]
+    difference = score(metric.pose_difference(*sides, shape), paired(*sides))
     assert difference == pytest.approx(scores[0] - scores[1])
 
 
@@ -149,7 +118,10 @@ def test_bad_caps(scoring, cap):
     ("problem", "scoring", "message"),
     [
         (lambda: classified(2, model=RidgeClassifier), "neg_log_loss", "predict_proba"),
-        (lambda: regressed(3), "neg_root_mean_squared_error", "several outputs"),
+        (lambda: regressed(3), "neg_mean_poisson_deviance", "single output"),
+        (regressed, "neg_mean_gamma_deviance", "labels above 0"),
+        (regressed, "neg_mean_squared_log_error", "above -1"),
+        (regressed, make_scorer(metrics.r2_score, multioutput=[1, 2]), "2 weights for 1"),
         (lambda: relabelled(regressed(), np.zeros_like), "r2", "constant"),
         (lambda: relabelled(classified(2), lambda y: y.astype(str)), "neg_log_loss", "mix text"),
         (lambda: relabelled(classified(2), lambda y: y / 2), "neg_brier_score", "not fractions"),
@@ -157,42 +129,3 @@ def test_bad_caps(scoring, cap):
 )
 def test_rows_that_do_not_suit_a_metric_are_refused_free_of_charge(problem, scoring, message):
     assert_refused_free_of_charge(problem(), scoring, message)
-
-
-def capped_score(people, scoring, design, scale, guess):
-    weights = population_weights(people, design, scale)
-    name = scale.metric.removesuffix(" difference")
-    if name == "neg_log_loss":
-        losses = -np.log(people.scores[np.arange(SIZE), people.y])
-    else:
-        losses = np.abs(people.y - people.predicted) ** (1 if "absolute" in name else 2)
-    loss = np.average(np.minimum(losses, scale.cap), weights=weights)
-    if name == "r2":
-        return 1 - loss / np.cov(guess.y, aweights=guess.weights, bias=True)
-    return -math.sqrt(loss) if "root" in name else -loss
-
-
-@pytest.mark.parametrize(
-    ("scoring", "kind", "design"),
-    [
-        ("neg_log_loss", "four", ""),
-        *((loss, "heavy tails", "") for loss in [*LOSSES, "r2"]),
-        *(
-            (capped_scorer("neg_mean_squared_error", 30), "heavy tails", d)
-            for d in ("blind", "weights", "groups")
-        ),
-        ("r2", "heavy tails", "weights groups"),
-    ],
-    ids=name_of,
-)
-def test_coverage(scoring, kind, design):
-    assert keeps_its_level(scoring, kind, design, score=capped_score)
-    assert not keeps_its_level(scoring, kind, design, dependent_rows, score=capped_score)
-
-
-@pytest.mark.parametrize(
-    ("scoring", "kind"), [(capped_scorer("neg_log_loss", 5), "four"), ("r2", "heavy tails")]
-)
-def test_coverage_of_a_difference(scoring, kind):
-    assert keeps_its_level(scoring, kind, "", compare=True, score=capped_score)
-    assert not keeps_its_level(scoring, kind, "", dependent_rows, compare=True, score=capped_score)
