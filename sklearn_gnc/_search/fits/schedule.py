@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import closing
 from dataclasses import replace
 from typing import Any
 
@@ -16,12 +17,13 @@ from sklearn_gnc import _sklearn
 from sklearn_gnc._search.fits.cache import Cache
 from sklearn_gnc._search.fits.fold import Job, report_again, run_task
 from sklearn_gnc._search.fits.plan import Unit, pieces, plan
+from sklearn_gnc._search.fits.shelf import Shelf
 from sklearn_gnc._search.fits.work import Outcome, Predictions, Split, Work
 from sklearn_gnc._sklearn.fits import calls_score, watches_fits
 
-# A task's predictions wait for its last fold. So its candidates are as many as fit in these bytes,
+# A task returns all its predictions at once. So its candidates are as many as fit in these bytes,
 # within limits: with the fewest, the shared steps cost an eighth of what they would unshared.
-_TASK_BYTES, _FEWEST, _MOST = 16e6, 8, 64
+_TASK_BYTES, _FEWEST, _MOST = 4e6, 8, 64
 # Workers do not wait for their results to be read, so they get only so much at a time.
 _BATCH_BYTES, _TASKS_PER_WORKER = 64e6, 16
 _RECORD_BYTES = 20_000  # counted for each fit, so that batches of small fits end too
@@ -50,7 +52,7 @@ def cross_validate(
             calls = (delayed(run_task)(*task) for folds in tasks for task in folds.values())
             results = iter(parallel(calls) if any(tasks) else ())
             for piece, folds in zip(batch, tasks, strict=True):
-                yield from schedule.gather(piece, {fold: next(results) for fold in folds})
+                yield from schedule.gather(piece, folds, results)
             next(results, None)  # joblib's generator must end before the next one starts
 
 
@@ -94,7 +96,7 @@ class _Schedule:
         units = plan(work, self._candidates, rows, share=not watched)
         predicted = sum(len(test) for _, test in splits) + sum(map(len, self._holdout_rows))
         size = 8 * predicted * len(work.responses) + _RECORD_BYTES * len(splits)
-        most = int(np.clip(_TASK_BYTES // size, _FEWEST, _MOST))
+        most = int(np.clip(_TASK_BYTES * len(splits) // size, _FEWEST, _MOST))
         fair_share = max(1, self._missing(units) // self._workers)
         batch, members = [], 0
         for piece in pieces(units, fair_share, most):
@@ -132,14 +134,21 @@ class _Schedule:
         return self._sent
 
     def gather(
-        self, piece: list[Unit], fresh: dict[int, dict[int, tuple[Outcome, bool]]]
+        self, piece: list[Unit], folds: Iterable[int], results: Iterator[dict]
     ) -> Iterator[tuple[int, list[dict], list[Predictions | None]]]:
-        for index in (index for unit in piece for index in unit.members):
-            outcomes = [
-                self._outcome(index, fold, fresh.get(fold, {}).pop(index, None))
-                for fold in range(len(self._splits))
-            ]
-            yield index, [record for record, _ in outcomes], [found for _, found in outcomes]
+        """Read the results of these folds' tasks, and regroup them by candidate."""
+        members = [index for unit in piece for index in unit.members]
+        with closing(Shelf(on_disk=len(members) > 1 and bool(self._work.responses))) as shelf:
+            for fold in folds:
+                fresh = next(results)
+                for index in list(fresh):
+                    shelf.put((index, fold), fresh.pop(index))
+            for index in members:
+                outcomes = [
+                    self._outcome(index, fold, shelf.take((index, fold)))
+                    for fold in range(len(self._splits))
+                ]
+                yield index, [record for record, _ in outcomes], [found for _, found in outcomes]
 
     def _outcome(self, index: int, fold: int, fresh: tuple[Outcome, bool] | None) -> Outcome:
         work, job, split = self._work, self._job(index, fold), self._splits[fold]

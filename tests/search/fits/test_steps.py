@@ -1,3 +1,4 @@
+import tempfile
 import time
 import warnings
 import weakref
@@ -350,3 +351,11 @@ def test_a_large_grid_is_not_held_in_memory_at_once(monkeypatch):
     assert CALLS["step", "fit"] == 2
     assert len(list(outputs)) == 31
     assert CALLS["step", "fit"] == 8
+
+
+def test_predictions_wait_in_memory_where_there_is_no_disk(monkeypatch):
+    def refuse(**options):
+        raise OSError("read-only")
+
+    monkeypatch.setattr(tempfile, "TemporaryFile", refuse)
+    assert_predictions(run(line(Counted()), ALPHAS), line(Counted()), ALPHAS)
