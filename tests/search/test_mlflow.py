@@ -14,7 +14,7 @@ from sklearn.model_selection import GridSearchCV, RandomizedSearchCV
 from sklearn.neighbors import KNeighborsClassifier
 from sklearn.pipeline import make_pipeline
 
-from sklearn_gnc import GnCRandomizedSearchCV, GnCSearchCV
+from sklearn_gnc import GnCRandomizedSearchCV, GnCSearchCV, capped_scorer
 
 os.environ |= {"MLFLOW_DISABLE_TELEMETRY": "true", "MLFLOW_ALLOW_FILE_STORE": "true"}
 pytestmark = pytest.mark.filterwarnings("ignore:::mlflow")
@@ -105,7 +105,7 @@ def test_a_failed_search_is_a_failed_run(mlflow):
 
 def test_wrapped_metrics_are_still_certified(mlflow):
     mae = metrics.make_scorer(metrics.mean_absolute_error, greater_is_better=False)
-    scoring = {"own": mae, "named": "r2"}
+    scoring = {"own": mae, "capped": capped_scorer(mae, 9), "named": "r2"}
     search = GnCSearchCV(Ridge(), GRID, cv=2, scoring=scoring, refit=False).fit(X, y)
     assert search.certificates_["low"].notna().all()
 
