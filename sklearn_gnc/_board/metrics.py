@@ -151,7 +151,9 @@ def _without_replacement(metric: Metric | None) -> Metric | None:
     """Return a metric's test if ``docs/leaderboard-guarantee.md`` shows it valid for a board."""
     if isinstance(metric, RocAuc):
         return replace(metric, finite=True)
-    return metric if isinstance(metric, MeanMetric | MacroAverage) else None
+    if isinstance(metric, MacroAverage):
+        return replace(metric, complete=True)
+    return metric if isinstance(metric, MeanMetric) else None
 
 
 def _task(metric: Metric) -> str:

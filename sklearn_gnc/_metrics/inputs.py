@@ -86,8 +86,27 @@ def class_codes(labels: np.ndarray, classes: np.ndarray) -> np.ndarray:
 
 def label_codes(rows: Rows, classes: np.ndarray) -> np.ndarray:
     """Return each row's class code, refusing labels that would silently match no class."""
-    _require_classes(rows.labels, classes)
-    return class_codes(rows.labels, classes)
+    return label_codes_of(rows.labels, classes)
+
+
+def label_codes_of(labels: np.ndarray, classes: np.ndarray) -> np.ndarray:
+    _require_classes(labels, classes)
+    return class_codes(labels, classes)
+
+
+def indicators(rows: Rows, columns: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
+    """Return multilabel truths and predictions as Booleans, for all columns or the given ones."""
+    y, predicted = label_pairs(rows)
+    if y.ndim != 2:
+        raise ValueError("This metric needs several labels for each row; use another average.")
+    true, called = y == 1, predicted == 1
+    if not ((true | (y == 0)).all() and (called | (predicted == 0)).all()):
+        raise ValueError("With several outputs, this metric needs labels that are 0 or 1.")
+    if columns is None:
+        return true, called
+    if columns.dtype.kind not in "iu" or not 0 <= columns.min() <= columns.max() < y.shape[1]:
+        raise ValueError("With several outputs, labels= must list the numbers of their columns.")
+    return true[:, columns], called[:, columns]
 
 
 def known_classes(guess: Rows | None, classes: np.ndarray | None) -> np.ndarray:

@@ -1,91 +1,151 @@
-"""Precision, recall, F1 and Jaccard for one class, or pooled over all (micro averages)."""
+"""Precision, recall, F-beta and Jaccard: their entries, and the averages that are one ratio."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from numbers import Real
 from typing import Any, Literal
 
 import numpy as np
+from sklearn import metrics
 
+from sklearn_gnc._core.class_ratios import Errors
 from sklearn_gnc._core.evidence import Evidence
 from sklearn_gnc._metrics import inputs
-from sklearn_gnc._metrics.base import Question, Rows, Shape
+from sklearn_gnc._metrics.base import Metric, Question, Rows, Shape
 from sklearn_gnc._metrics.bounded import all_right
+from sklearn_gnc._metrics.classwise import MacroAverage, PooledClasses, WeightedAverage
+from sklearn_gnc._metrics.confusion import with_labels
+from sklearn_gnc._metrics.entries import Entries, only
 from sklearn_gnc._metrics.means import MeanMetric, Measure, Tally, pose_measure
 
-Ratio = Literal["precision", "recall", "f1", "jaccard"]
-
-
-def indicators(rows: Rows) -> tuple[np.ndarray, np.ndarray]:
-    """Return multilabel truths and predictions as Booleans."""
-    y, predicted = inputs.label_pairs(rows)
-    if not (np.isin(y, (0, 1)).all() and np.isin(predicted, (0, 1)).all()):
-        raise ValueError("With several outputs, this metric needs labels that are 0 or 1.")
-    return y == 1, predicted == 1
+PRECISION, RECALL, F1, JACCARD = Errors(0, 1), Errors(1, 0), Errors(0.5, 0.5), Errors(1, 1)
 
 
 @dataclass(frozen=True, kw_only=True)
 class PooledRatio(MeanMetric):
-    """Hits over the rows that the ratio counts. F1 is a monotone map of the Jaccard index."""
+    """Hits over the rows that the ratio counts: for one class, or for several together."""
 
-    ratio: Ratio
+    errors: Errors
     average: Literal["binary", "micro"] = "binary"
     pos_label: Any = 1
+    labels: tuple | None = None
     undefined: float = 0.0
 
-    @property
-    def pairable(self) -> bool:
-        return self.ratio == "recall"  # the only ratio whose counted rows no model changes
-
     def pose(self, guess: Rows | None, classes: np.ndarray | None, holdout: Shape) -> Question:
-        if guess is not None or self.average == "binary":
-            return super().pose(guess, classes, holdout)
-        # Only the holdout's labels tell whether there are several per row. Their shape is public.
-        single, several = (pose_measure(self._micro(m), None, holdout) for m in (False, True))
+        if guess is None and self.average == "micro":
+            # Only the holdout's labels tell whether there are several per row; that is public.
+            single, several = (pose_measure(self._micro(m), None, holdout) for m in (False, True))
 
-        def weigh(rows: Rows, rng: np.random.Generator) -> Evidence:
-            return (several if rows.labels.ndim > 1 else single).weigh(rows, rng)
+            def weigh(rows: Rows, rng: np.random.Generator) -> Evidence:
+                return (several if rows.labels.ndim > 1 else single).weigh(rows, rng)
 
-        return Question(single.scale, weigh)
+            return Question(single.scale, weigh)
+        question = super().pose(guess, classes, holdout)
+        return question if self._linear(guess) else replace(question, units=None)
+
+    def pose_difference(self, challenger: Rows, incumbent: Rows, holdout: Shape) -> Question:
+        if self._linear(challenger):
+            return super().pose_difference(challenger, incumbent, holdout)
+        labels = self.labels
+        if self.average == "binary":
+            for rows in (challenger, incumbent):
+                self._require_two_classes(rows, rows.classes)
+            labels = (self.pos_label,)
+        pooled = PooledClasses(
+            name=self.name,
+            sign=self.sign,
+            errors=self.errors,
+            undefined=self.undefined,
+            labels=labels,
+        )
+        return pooled.pose_difference(challenger, incumbent, holdout)
+
+    def _linear(self, guess: Rows | None) -> bool:
+        """Tell whether the score is a mean over rows that no model changes."""
+        every_row = self.average == "micro" and self.labels is None
+        accuracy = every_row and guess is not None and guess.labels.ndim == 1
+        return self.errors == RECALL or (accuracy and self.errors != JACCARD)
 
     def measure(self, guesses: Sequence[Rows], classes: np.ndarray | None, units: int) -> Measure:
         if self.average == "micro":
             return self._micro(guesses[0].labels.ndim > 1 if guesses else classes is None)
         self._require_two_classes(guesses[0] if guesses else None, classes)
-        scale = self.scale(_to_f1 if self.ratio == "f1" else float)
-        return Measure(self._binary_tally, scale, True, self.undefined)
+        # F1 is a monotone map of the Jaccard index, which counts whole rows.
+        errors, to_value = (JACCARD, _to_f1) if self.errors == F1 else (self.errors, float)
+        whole = errors in (PRECISION, RECALL, JACCARD)
+        return Measure(partial(self._binary, errors), self.scale(to_value), whole, self.undefined)
 
     def _micro(self, multilabel: bool) -> Measure:
-        """With one label per row, pooled precision, recall and F1 all equal the accuracy."""
-        scale = self.scale(_to_jaccard if self.ratio == "jaccard" else float)
-        tally = self._multilabel_tally if multilabel else _single_label
-        return Measure(tally, scale, not multilabel, self.undefined)
+        # The Jaccard index is a monotone map of F1, in which a row counts at most once.
+        errors, to_value = (F1, _to_jaccard) if self.errors == JACCARD else (self.errors, float)
+        tally: Callable[[Rows], Tally] = partial(self._several, errors)
+        if not multilabel:
+            tally = _accuracy if self.labels is None else partial(self._listed, errors)
+        whole = not multilabel and (self.labels is None or min(errors) == 0)
+        return Measure(tally, self.scale(to_value), whole, self.undefined)
 
     def _require_two_classes(self, guess: Rows | None, classes: np.ndarray | None) -> None:
         multilabel = guess is not None and guess.labels.ndim > 1
         known = None if multilabel else inputs.known_classes(guess, classes)
         if known is None or len(known) > 2:
-            raise ValueError(f"{self.name} is for two classes; use {self.ratio}_macro or _micro.")
+            raise ValueError(
+                f"{self.name} is for two classes; use a macro, micro or weighted average."
+            )
         if len(known) == 2 and self.pos_label not in known.tolist():
             raise ValueError(
                 f"pos_label={self.pos_label!r} is not one of the classes {known.tolist()}. Use "
-                f"make_scorer({self.ratio}_score, pos_label=...)."
+                "make_scorer(..., pos_label=...)."
             )
 
-    def _binary_tally(self, rows: Rows) -> Tally:
+    def _binary(self, errors: Errors, rows: Rows) -> Tally:
         _require_one_column(rows)
         true, called = (labels == self.pos_label for labels in inputs.label_pairs(rows))
-        return true & called, {"precision": called, "recall": true}.get(self.ratio, true | called)
+        hits = true & called
+        return hits, errors.sizes(*np.array([true, called, hits], dtype=float))
 
-    def _multilabel_tally(self, rows: Rows) -> Tally:
-        true, called = indicators(rows)
-        sizes, calls = true.sum(axis=1), called.sum(axis=1)
-        counts = {"precision": calls, "recall": sizes}.get(self.ratio, (sizes + calls) / 2)
-        return (true & called).sum(axis=1) / np.maximum(counts, 0.5), counts / true.shape[1]
+    def _listed(self, errors: Errors, rows: Rows) -> Tally:
+        _require_one_column(rows)
+        listed = np.array(self.labels)
+        true, called = (inputs.label_codes_of(own, listed) for own in inputs.label_pairs(rows))
+        hits = (true == called) & (true >= 0)
+        return hits, np.minimum(errors.sizes(*np.array([true >= 0, called >= 0, hits], float)), 1)
+
+    def _several(self, errors: Errors, rows: Rows) -> Tally:
+        hits, sizes, columns = _per_row(rows, errors, self.labels)
+        return hits / np.maximum(sizes, 1e-300), sizes / columns
 
 
-def _single_label(rows: Rows) -> Tally:
+@dataclass(frozen=True, kw_only=True)
+class SamplesAverage(MeanMetric):
+    """The mean over rows of the ratio among each row's own labels."""
+
+    errors: Errors
+    labels: tuple | None = None
+    undefined: float = 0.0
+
+    def measure(self, guesses: Sequence[Rows], classes: np.ndarray | None, units: int) -> Measure:
+        def tally(rows: Rows) -> Tally:
+            hits, sizes, _ = _per_row(rows, self.errors, self.labels)
+            return np.where(sizes > 0, hits / np.maximum(sizes, 1e-300), self.undefined), None
+
+        return Measure(tally, self.scale())
+
+
+def _per_row(
+    rows: Rows, errors: Errors, labels: tuple | None
+) -> tuple[np.ndarray, np.ndarray, int]:
+    """Return each row's hits and size over its labels, and how many labels there are."""
+    true, called = inputs.indicators(rows, None if labels is None else np.array(labels))
+    hits = (true & called).sum(axis=1).astype(float)
+    return hits, errors.sizes(true.sum(axis=1), called.sum(axis=1), hits), true.shape[1]
+
+
+def _accuracy(rows: Rows) -> Tally:
+    """With one label per row, pooled precision, recall and F-beta all equal the accuracy."""
     _require_one_column(rows)
     return all_right(rows)
 
@@ -104,3 +164,49 @@ def _to_f1(jaccard: float) -> float:
 
 def _to_jaccard(f1: float) -> float:
     return f1 / (2 - f1)
+
+
+def _ratio(name: str, errors: Errors, options: dict[str, Any]) -> Metric | None:
+    average, pos_label = options.pop("average", "binary"), options.pop("pos_label", 1)
+    undefined = {"warn": 0.0, 0: 0.0, 1: 1.0}.get(options.pop("zero_division", "warn"))
+    labels = options.pop("labels", None)
+    if undefined is None or options:
+        return None
+    if average == "binary":  # scikit-learn then ignores the labels
+        return PooledRatio(name=name, errors=errors, undefined=undefined, pos_label=pos_label)
+    micro = partial(PooledRatio, average="micro")
+    kinds: dict[str, Callable[..., Metric]] = {
+        "micro": micro,
+        "macro": MacroAverage,
+        "weighted": micro if errors == RECALL else WeightedAverage,
+        "samples": SamplesAverage,
+    }
+    if average not in kinds:
+        return None
+    metric = kinds[average](name=f"{name}_{average}", errors=errors, undefined=undefined)
+    return with_labels(metric, labels)
+
+
+def _fbeta(options: dict[str, Any]) -> Metric | None:
+    beta = options.pop("beta", None)
+    if not isinstance(beta, Real) or not 0 <= float(beta) <= math.inf:
+        return None
+    false = 1 / (1 + float(beta) * float(beta))
+    return _ratio(f"f{float(beta):g}", Errors(1 - false, false), options)
+
+
+def _balanced_accuracy(options: dict[str, Any]) -> Metric | None:
+    adjusted = bool(options.pop("adjusted", False))
+    name = "adjusted_balanced_accuracy" if adjusted else "balanced_accuracy"
+    metric = MacroAverage(name=name, errors=RECALL, balanced=True, adjusted=adjusted)
+    return metric if only(options) else None
+
+
+ENTRIES: Entries = {
+    metrics.precision_score: partial(_ratio, "precision", PRECISION),
+    metrics.recall_score: partial(_ratio, "recall", RECALL),
+    metrics.f1_score: partial(_ratio, "f1", F1),
+    metrics.fbeta_score: _fbeta,
+    metrics.jaccard_score: partial(_ratio, "jaccard", JACCARD),
+    metrics.balanced_accuracy_score: _balanced_accuracy,
+}

@@ -9,22 +9,28 @@ from sklearn import metrics
 from sklearn.base import is_classifier, is_regressor
 
 from sklearn_gnc import _sklearn
-from sklearn_gnc._metrics import auc, average_precision, bounded, classwise, losses
+from sklearn_gnc._metrics import (
+    agreement,
+    auc,
+    average_precision,
+    bounded,
+    likelihood,
+    losses,
+    ratios,
+)
 from sklearn_gnc._metrics.base import Metric
 from sklearn_gnc._metrics.bounded import RowFunction
 from sklearn_gnc._metrics.scorers import CappedMean, RowMean
 from sklearn_gnc._sklearn.patches import unpatched
 
 CERTIFIABLE = (
-    "accuracy, top_k_accuracy, balanced_accuracy; precision, recall, f1 and jaccard (binary, "
-    "_micro, _macro); roc_auc for two classes, neg_brier_score, neg_log_loss, "
-    "neg_mean_absolute_error, neg_mean_squared_error, neg_root_mean_squared_error, r2; and a "
-    "per-row function in [0, 1] through sklearn_gnc.row_scorer"
+    "scikit-learn's classification and regression scorers, except neg_max_error; make_scorer of "
+    "their functions, fbeta_score or cohen_kappa_score (see docs/metrics.md for the options); or "
+    "a per-row function in [0, 1] through sklearn_gnc.row_scorer"
 )
 
-_ENTRIES = (
-    auc.ENTRIES | average_precision.ENTRIES | bounded.ENTRIES | classwise.ENTRIES | losses.ENTRIES
-)
+_FAMILIES = (agreement, auc, average_precision, bounded, likelihood, losses, ratios)
+_ENTRIES = {known: entry for family in _FAMILIES for known, entry in family.ENTRIES.items()}
 
 
 def default_scoring(estimator: Any) -> str | None:

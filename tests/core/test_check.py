@@ -15,7 +15,6 @@ from sklearn_gnc._core.betting import BettingEvidence
 from sklearn_gnc._core.binomial import BinomialEvidence, log_tail
 from sklearn_gnc._core.check import Account, Menu, Option, check, final, opening_level
 from sklearn_gnc._core.chernoff import ChernoffEvidence
-from sklearn_gnc._core.macro import MacroEvidence
 from sklearn_gnc._core.menus import chances, given_menu
 from sklearn_gnc._metrics import signs
 
@@ -77,11 +76,9 @@ def test_an_interval_at_a_level_below_the_smallest_float():
     low = final(Account(-2000.0), BinomialEvidence(90_000, 100_000)).low
     assert exact_log_tail(90_000, 100_000, low) == pytest.approx(-2000 - math.log(2), abs=1e-3)
     values = np.random.default_rng(0).beta(2, 2, 100_000)
-    counts = np.full(4, 20_000.0)
     for evidence in (
         BettingEvidence(values, variance=0.05),
         ChernoffEvidence(0.5, 100_000),
-        MacroEvidence(counts, counts, 0.5, bets=np.full(4, 0.005)),
     ):
         answer = final(Account(-2000.0), evidence)
         assert 0.3 < answer.low < 0.47
@@ -190,64 +187,17 @@ def test_compression_never_raises_the_wealth(seed, weighted, bound, stake):
 def test_every_test_is_monotone_in_the_bound(seed, size, log_level):
     rng = np.random.default_rng(seed)
     values = rng.beta(*rng.uniform(0.05, 4, 2), size)
-    hits, errors = rng.integers(size + 1, size=(2, 4)).astype(float)
     bounds = np.r_[1e-300, 1e-9, np.linspace(0.01, 0.99, 30), 1 - 1e-16]
     for evidence in (
         BinomialEvidence(rng.integers(size + 1), size),
         ChernoffEvidence(values.mean(), size),
         BettingEvidence(values),
         BettingEvidence(values, rng.random(size), variance=10 ** rng.uniform(-8, 0)),
-        MacroEvidence(hits, errors, 0.5, overlap=2, bets=rng.random(4)),
     ):
         below = [evidence.refutes_at_most(bound, log_level) for bound in bounds]
         above = [evidence.refutes_at_least(bound, log_level) for bound in bounds]
         assert below == sorted(below, reverse=True)
         assert above == sorted(above)
-
-
-@pytest.mark.parametrize(("weight", "overlap"), [(1.0, 1), (1.0, 2), (0.5, 2)])
-def test_macro_bounds_hold_every_point_that_the_bet_leaves_standing(weight, overlap):
-    rng, level = np.random.default_rng(0), 0.05
-    hits, errors = np.array([90.0, 12.0, 40.0]), np.array([10.0, 18.0, 0.0])
-    bets = np.array([0.04, 0.15, 0.1])
-    evidence = MacroEvidence(hits, errors, 0.7, error_weight=weight, overlap=overlap, bets=bets)
-    low, high = evidence._box(math.log(0.25 * level / 6))
-    points, limit = rng.uniform(low, high, (100_000, 3)), -math.log(0.75 * level)
-    bets = bets * math.sqrt(2 * limit)
-    up = evidence._log_wealth(points, np.minimum(bets, 0.8 / (weight * overlap))).sum(axis=1)
-    down = evidence._log_wealth(points, -np.minimum(bets, 0.8)).sum(axis=1)
-    least, most = points[up < limit].mean(axis=1).min(), points[down < limit].mean(axis=1).max()
-    assert least - 0.015 < evidence.lower(math.log(level)) <= least
-    assert most <= evidence.upper(math.log(level)) < most + 0.015
-
-
-@seeded
-@given(st.integers(0, 2**32), st.sampled_from([0.5, 1.0]), st.sampled_from([-1, 1]))
-def test_one_row_cannot_expect_to_gain_from_a_bet_on_the_true_f1_or_jaccard(seed, weight, side):
-    rng, unit = np.random.default_rng(seed), np.eye(4)
-    confusion = rng.dirichlet(np.full(16, 0.4)).reshape(4, 4)
-    hits = confusion.diagonal()
-    ratios = hits / (hits + weight * (confusion.sum(axis=0) + confusion.sum(axis=1) - 2 * hits))
-    bets, mean = side * rng.uniform(0, 0.4, 4), 0.0
-    for (true, called), chance in np.ndenumerate(confusion):
-        hit = unit[true] * unit[called]
-        errors = unit[true] + unit[called] - 2 * hit
-        row = MacroEvidence(hit, errors, 0.5, error_weight=weight, overlap=2)
-        mean += chance * math.exp(row._log_wealth(ratios, bets).sum())
-    assert 0.9 < mean <= 1 + 1e-12
-
-
-@pytest.mark.parametrize("bet", [0.0, 0.05, 0.3])
-def test_exact_size_of_the_macro_test(bet):
-    sizes, grid = np.array([4.0, 7.0, 12.0]), np.linspace(0.02, 0.98, 9)
-    hits = np.indices((5, 8, 13)).reshape(3, -1).T.astype(float)
-    bets = 12 * bet / sizes if bet else None
-    tests = (MacroEvidence(h, sizes - h, 0.5, bets=bets) for h in hits)
-    low, high = np.array([test._bounds(math.log(0.3)) for test in tests]).T
-    truths = np.stack(np.meshgrid(grid, grid, grid), axis=-1).reshape(-1, 1, 3)
-    mass = stats.binom.pmf(hits, sizes, truths).prod(axis=2)
-    for wrong in (truths.mean(axis=2) < low, truths.mean(axis=2) > high):
-        assert 0 < (mass * wrong).sum(axis=1).max() <= 0.3
 
 
 @pytest.mark.parametrize("lead", [-0.7, -0.2, 0.0, 0.1, 0.5])
@@ -296,7 +246,6 @@ def test_no_rows_refute_nothing():
         BettingEvidence(nothing, nothing),
         BettingEvidence(np.empty(0)),
         ChernoffEvidence(0.5, 0),
-        MacroEvidence(nothing, nothing, 0.0, bets=np.ones(3)),
     ):
         assert final(Account(math.log(0.9)), evidence)[1:3] == (0.0, 1.0)
 

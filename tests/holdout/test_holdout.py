@@ -84,7 +84,7 @@ def test_final_is_exact_and_closes(holdout, model, two_classes):
         (lambda h, m, X, y: h.certify(m, X, y, scoring="acuracy"), "not a valid scoring"),
         (lambda h, m, X, y: h.certify(m, X, y, scoring=row_scorer(np.add)), r"\[0, 1\]"),
         (lambda h, m, X, y: h.certify(m, X, y, sample_weight=-np.ones(len(y))), "at least 0"),
-        (lambda h, m, X, y: h.final(m, scoring="matthews_corrcoef"), "stays open"),
+        (lambda h, m, X, y: h.final(m, scoring="rand_score"), "stays open"),
         (lambda h, m, X, y: h.final(m, scoring="neg_log_loss"), "capped_scorer"),
         (lambda h, m, X, y: h.final(clone(m).fit(X[:, :2], y)), "same columns"),
         (lambda h, m, X, y: h.final(m, None, y), "both or neither"),
@@ -253,8 +253,8 @@ def test_compare_sees_a_gain_that_overlapping_intervals_hide():
 
 def test_other_metrics_give_the_validation_score_for_free(holdout, model, two_classes):
     before = level(holdout)
-    with pytest.warns(UncertifiedWarning, match="balanced_accuracy"):
-        answer = holdout.certify(model, *two_classes[1], scoring="matthews_corrcoef")
+    with pytest.warns(UncertifiedWarning, match="row_scorer"):
+        answer = holdout.certify(model, *two_classes[1], scoring="rand_score")
     with pytest.warns(UncertifiedWarning, match="differences in accuracy"):
         difference = holdout.compare(model, model, *two_classes[1], scoring="roc_auc")
     assert (answer.status, difference.status, difference.score) == ("uncertified",) * 2 + (0,)

@@ -27,6 +27,7 @@ from tests.metrics.problems import (
     final,
     multilabelled,
     regressed,
+    relabelled,
 )
 
 RATIOS = ["precision", "recall", "f1", "jaccard"]
@@ -95,8 +96,8 @@ def test_groups_weigh_by_size_up_to_the_largest_validation_group(scoring):
     assert certificate.max_weight == sizes.max()
     assert certificate.score == pytest.approx(score(X[HIDDEN], y[HIDDEN]))
     equal = Holdout(X[HIDDEN], y[HIDDEN], groups=groups).final(model, scoring=scoring)
-    assert equal.max_weight == 1
-    assert equal.score == pytest.approx(score(X[HIDDEN], y[HIDDEN], sample_weight=1 / sizes))
+    assert sizes.max() <= equal.max_weight < 2 * sizes.max()
+    assert equal.score == pytest.approx(score(X[HIDDEN], y[HIDDEN]))
 
 
 @pytest.mark.parametrize("zero_division", [0, 1])
@@ -108,13 +109,17 @@ def test_a_class_that_is_never_predicted(average, zero_division):
     assert_agrees((never, X, y), scoring)
 
 
-def test_a_class_found_only_in_the_holdout_is_left_out_of_a_macro_average():
-    model, X, y = classified(4)
-    y = np.where(np.arange(900) == 899, 9, y)
-    expected = metrics.f1_score(y[HIDDEN], model.predict(X[HIDDEN]), labels=range(4), average=None)
-    assert final((model, X, y), "f1_macro").score == pytest.approx(expected.mean())
-    assert_agrees((model, X, y), "accuracy")
-    assert final((model, X, y), "neg_log_loss").status == "final"
+def test_a_class_found_only_in_the_holdout_counts_as_in_scikit_learn():
+    problem = relabelled(classified(4), lambda y: np.where(np.arange(900) == 899, 9, y))
+    for scoring in [
+        "accuracy",
+        "balanced_accuracy",
+        "f1_macro",
+        "f1_weighted",
+        "matthews_corrcoef",
+    ]:
+        assert_agrees(problem, scoring)
+    assert final(problem, "neg_log_loss").status == "final"
 
 
 @pytest.mark.parametrize("dtype", ["Int64", "boolean", "category", "string", object])
@@ -131,19 +136,16 @@ PROBA = {"response_method": "predict_proba"}
 @pytest.mark.parametrize(
     "scoring",
     [
-        "f1_weighted",
-        "f1_samples",
         lambda estimator, X, y: 0.5,
         make_scorer(lambda y_true, y_pred: metrics.accuracy_score(y_true, y_pred)),
         make_scorer(metrics.accuracy_score, normalize=False),
         make_scorer(metrics.accuracy_score, sample_weight=np.ones(3)),
         make_scorer(metrics.accuracy_score, **PROBA),
-        make_scorer(metrics.balanced_accuracy_score, adjusted=True),
-        make_scorer(metrics.f1_score, average="macro", labels=[0, 1]),
-        make_scorer(metrics.f1_score, average="micro", labels=np.arange(2)),
+        make_scorer(metrics.f1_score, average="macro", labels=[0, 0]),
         make_scorer(metrics.f1_score, average=None),
         make_scorer(metrics.f1_score, zero_division=np.nan),
-        make_scorer(metrics.fbeta_score, beta=2),
+        make_scorer(metrics.fbeta_score, beta=-1),
+        make_scorer(metrics.cohen_kappa_score, weights="cubic"),
         make_scorer(metrics.roc_auc_score, max_fpr=0.1, **PROBA),
         make_scorer(metrics.top_k_accuracy_score, normalize=False, **PROBA),
         make_scorer(metrics.log_loss, normalize=False, **PROBA),

@@ -126,7 +126,7 @@ open({str(saved)!r}, "wb").write(pickle.dumps((search.fit(X[100:], y[100:]), X[1
 @pytest.mark.parametrize("cause", ["closed", "same columns", "one of these metrics"])
 def test_a_call_that_cannot_be_certified_gives_the_plain_score(two_classes, model, cause):
     holdout, (X, y) = Holdout(*two_classes[2]), two_classes[0]
-    scoring = "matthews_corrcoef" if "metrics" in cause else "accuracy"
+    scoring = "rand_score" if "metrics" in cause else "accuracy"
     if cause == "closed":
         holdout.final(model)
     X = X[:, :3] if "columns" in cause else X
@@ -235,10 +235,10 @@ def test_other_groups_close_the_ledger(tmp_path, groups):
 def test_an_open_ledgers_check_rows_stay_out_of_plain_scores(two_classes, model, tmp_path):
     path = tmp_path / "ledger.db"
     scorer = ReusableHoldoutScorer(ledger=path)
-    other = ReusableHoldoutScorer(ledger=path, scoring="matthews_corrcoef")
+    other = ReusableHoldoutScorer(ledger=path, scoring="rand_score")
     guess, _ = halves(Given(*two_classes[1], None), scorer._checker)
     with pytest.warns(UncertifiedWarning, match="these metrics"):
-        assert other(model, *two_classes[1]) == get_scorer("matthews_corrcoef")(model, *guess[:2])
+        assert other(model, *two_classes[1]) == get_scorer("rand_score")(model, *guess[:2])
     scorer(model, *two_classes[1])
     importances = permutation_importance(model, *two_classes[1], scoring=scorer, n_repeats=1)
     assert importances.importances_mean.max() > 0

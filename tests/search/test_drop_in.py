@@ -162,9 +162,7 @@ def test_without_refit_the_winner_keeps_its_own_certificate():
 
 
 def test_other_scorers_beside_certified_ones():
-    search = GnCSearchCV(
-        TREE, DEPTHS, scoring=["f1", "matthews_corrcoef"], refit="matthews_corrcoef"
-    )
+    search = GnCSearchCV(TREE, DEPTHS, scoring=["f1", "rand_score"], refit="rand_score")
     with pytest.warns(UncertifiedWarning, match="roc_auc") as caught:
         search.fit(X, y)
     assert len(caught) == 1
@@ -188,8 +186,8 @@ def test_an_overridden_score_is_not_taken_for_accuracy():
         (TREE, {}, (X[:100], y[:100]), "too few"),
         (TREE, {"cv": TimeSeriesSplit(3)}, (X, y), "not independent"),
         (TREE, {"cv": list(TimeSeriesSplit(3).split(X))}, (X, y), "not independent"),
-        (TREE, {"scoring": "matthews_corrcoef"}, (X, y), "neg_brier_score"),
-        (TREE, {"scoring": lambda e, X, y: {"a": 1}, "refit": "a"}, (X, y), "neg_brier_score"),
+        (TREE, {"scoring": "rand_score"}, (X, y), "row_scorer"),
+        (TREE, {"scoring": lambda e, X, y: {"a": 1}, "refit": "a"}, (X, y), "row_scorer"),
         (TREE, {"scoring": "roc_auc_ovr"}, (X, np.arange(400) % 3), "two classes"),
         (KMeans(2, n_init=1, random_state=0), {}, (X, None), "its scorer"),
         (PoissonRegressor(), {}, (X, y), "its scorer"),

@@ -1,0 +1,201 @@
+"""Each step of the proof for bets on a confusion matrix, against payoffs written out in full."""
+
+import itertools
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import stats
+from sklearn import metrics
+
+from sklearn_gnc._core import chords, class_ratios
+from sklearn_gnc._core.class_ratios import Box, ClassRatios, Errors
+from sklearn_gnc._metrics.base import Rows, Shape, paired
+from sklearn_gnc._metrics.marks import Marks
+from sklearn_gnc._metrics.recognition import recognise
+
+seeded = settings(max_examples=40, deadline=None, derandomize=True)
+CLASSES = np.arange(3)
+CELLS = np.indices((3, 3, 3)).reshape(3, -1)  # the true class, and two models' predictions
+
+
+def cell_chances(rng):
+    true, first, second = CELLS
+    likely = (1 + 5 * (true == first)) * (1 + 8 * (first == second)) * rng.dirichlet([2] * 3)[true]
+    return rng.dirichlet(likely) * 0.999 + 0.001 / 27
+
+
+def as_rows(cells, weights=None, groups=None):
+    return [Rows(CELLS[0, cells], own[cells], CLASSES, weights, groups) for own in CELLS[1:]]
+
+
+def draw(scoring, seed, pair):
+    """Return the cells' chances, evidence from groups of them, and each group's mass by cell."""
+    rng = np.random.default_rng(seed)
+    chances, size, groups = cell_chances(rng), rng.integers(1, 4), rng.choice([40, 400])
+    guess, cells = rng.choice(27, (2, size * groups), p=chances)
+    names, metric = np.arange(size * groups) // size, recognise(scoring)
+    guess, hidden = as_rows(guess, groups=names), as_rows(cells, groups=names)
+    shape = Shape(groups, grouped=True)
+    question = (
+        metric.pose_difference(*guess, shape) if pair else metric.pose(guess[0], CLASSES, shape)
+    )
+    evidence = question.weigh(paired(*hidden) if pair else hidden[0], rng)
+    return chances, evidence, np.eye(27)[cells].reshape(groups, size, 27).mean(axis=1), rng
+
+
+def residuals(errors, ratios, model):
+    """Return ``hits - ratio * size`` by cell and class, and the hits and the sizes."""
+    true, called = np.eye(3)[CELLS[0]], np.eye(3)[CELLS[1 + model]]
+    hits = true * called
+    sizes = hits + errors.missed * (true - hits) + errors.false * (called - hits)
+    return hits - ratios * sizes, hits, sizes
+
+
+def true_ratios(errors, chances):
+    return np.array(
+        [np.divide(*(chances @ p for p in residuals(errors, 0, m)[1:])) for m in (0, 1)]
+    )
+
+
+def class_payoffs(errors, ratios, balance):
+    first, second = (residuals(errors, ratios[m], m)[0] for m in (0, 1))
+    if balance is None:
+        return first, ratios[0]
+    return (balance[0] * first - balance[1] * second) / 2, (1 + ratios[0] - ratios[1]) / 2
+
+
+@seeded
+@given(
+    st.sampled_from(["f1_macro", "precision_macro", "jaccard_macro", "recall_macro"]),
+    st.integers(0, 2**32),
+    st.booleans(),
+    st.sampled_from([-1, 1]),
+)
+def test_the_macro_bet_is_fair_and_its_bound_holds_all_that_it_leaves(scoring, seed, pair, side):
+    chances, evidence, masses, rng = draw(scoring, seed, pair)
+    errors, plan = evidence._errors, evidence._plan
+    _, box, bet, limit = evidence._game(plan, side, -3.0)
+
+    def play(ratios):
+        payoffs, x = class_payoffs(errors, ratios, plan.balance)
+        x = x if side < 0 else 1 - x
+        inside = (box.low <= x) & (x <= box.high)
+        inside &= (np.abs(ratios.mean(axis=0) - box.middle) <= box.radius) | (not pair)
+        return -side * payoffs @ (bet.stake / (x + bet.flatness * (1 - x))), x, inside.all()
+
+    assert chances @ play(true_ratios(errors, chances))[0] == pytest.approx(0, abs=1e-12)
+    bound = evidence.lower(-3.0) if side < 0 else 1 - evidence.upper(-3.0)
+    for _ in range(100):
+        assert play(rng.choice([0, rng.random(), 1], (2, 3)))[0].min() >= -chords.STAKE - 1e-12
+        # Points on the far side of the bound, as close to it as the box allows.
+        x = rng.uniform(box.low, box.high)
+        x = box.low + (x - box.low) * (bound - 1e-6 - box.low.mean()) / (x - box.low).mean()
+        x, middle = x if side < 0 else 1 - x, box.middle + box.radius * rng.uniform(-1, 1, 3)
+        ratios = np.array([middle + x - 0.5, middle - x + 0.5] if pair else [x, x])
+        payoffs, _, inside = play(ratios)
+        if inside and 0 <= ratios.min() <= ratios.max() <= 1:
+            assert np.log1p(masses @ payoffs).sum() >= limit
+
+
+def agreement_payoffs(equation, chances, model, side, correlation):
+    """Return each cell's payoff at the true parameters, and the true score."""
+    true, called, weights = CELLS[0], CELLS[1 + model], equation._weights
+    t, q = (np.bincount(own, chances, len(weights)) for own in (true, called))
+    anchors = equation._anchors
+
+    def chance(first, second, anchor, shares):
+        return (weights @ shares)[first] + (anchor @ weights)[second] - anchor @ weights @ shares
+
+    sizes = chance(true, called, anchors[0], q)
+    gains = sizes - weights[true, called]
+    if correlation:
+        spreads = chance(true, true, anchors[0], t), chance(called, called, anchors[1], q)
+        balance = root = math.sqrt((1 - q @ q) / (1 - t @ t))
+        if side < 0:
+            balance = math.sqrt((1 - anchors[1] @ anchors[1]) / (1 - anchors[0] @ anchors[0]))
+        sizes = (balance * spreads[0] + spreads[1] / balance) / 2 / np.cosh(np.log(root / balance))
+    score = chances @ gains / (chances @ sizes)
+    return gains - score * sizes, score
+
+
+@seeded
+@given(
+    st.sampled_from(["f1_weighted", "precision_weighted", "matthews_corrcoef", None, "quadratic"]),
+    st.integers(0, 2**32),
+    st.booleans(),
+    st.sampled_from([-1, 1]),
+)
+def test_an_equation_is_fair_and_its_terms_hold_its_true_payoffs(name, seed, pair, side):
+    kappa = metrics.make_scorer(metrics.cohen_kappa_score, weights=name)
+    scorer = metrics.get_scorer(name if "_" in str(name) else kappa)
+    chances, evidence, masses, rng = draw(scorer, seed, pair)
+    equation = evidence._equation
+    own = [
+        scorer._score_func(CELLS[0], p, sample_weight=chances, **scorer._kwargs) for p in CELLS[1:]
+    ]
+    if "weighted" in str(name):
+        errors = recognise(scorer).errors
+        balance = None
+        if pair:  # read it off the entries of a false call by either model
+            balance = 2 * equation._possible_entries.sizes.reshape(8, 4)[[2, 4], :3] / errors.false
+        payoffs, x = class_payoffs(errors, true_ratios(errors, chances), balance)
+        score = (1 + own[0] - own[1]) / 2 if pair else own[0]
+        payoffs = payoffs @ equation._bets[:3] + x[CELLS[0]] - score
+    else:
+        parts = zip(
+            equation._equations if pair else [equation], (0, 1), (side, -side), strict=False
+        )
+        found = [agreement_payoffs(e, chances, m, s, "_" in str(name)) for e, m, s in parts]
+        assert [score for _, score in found] == pytest.approx(own[: len(found)])
+        signs = equation._balance * [1, -1] if pair else [1]
+        payoffs, score = signs @ np.array([p for p, _ in found]), own[0] - pair * own[1]
+    assert chances @ payoffs == pytest.approx(0, abs=1e-9)
+
+    low, high = equation.limits(-9.0)
+    assert low <= score <= high
+    if (terms := equation.terms(-9.0, side, score, score)) is not None:
+        gaps, weights = (
+            masses @ payoffs - (terms.gains - score * terms.sizes),
+            rng.random(len(masses)),
+        )
+        assert (np.abs(gaps) <= terms.radius + 1e-7).all()
+        assert abs(weights @ gaps) <= terms.slack(weights) + 1e-7
+        assert (
+            -terms.losses.max() - 1e-7 <= payoffs.min() <= payoffs.max() <= terms.wins.max() + 1e-7
+        )
+
+
+@given(st.floats(-0.97, 5), st.floats(0, 5), st.floats(0, 1))
+@seeded
+def test_a_chord_lies_below_the_logarithm(low, width, part):
+    intercept, slope = chords.chords(np.array(low), np.array(low + width))
+    payoff = low + part * width
+    assert intercept + slope * payoff <= math.log1p(payoff) + 1e-10
+
+
+def exact_misses(bounds, size, level):
+    """Return the worst chance of a miss over some populations of two classes, over the level."""
+    tables = np.array([c for c in itertools.product(range(size + 1), repeat=4) if sum(c) == size])
+    samples = (np.repeat(np.arange(4), table) for table in tables)
+    ends = np.array([bounds(Rows(cells // 2, cells % 2, np.arange(2))) for cells in samples])
+    chances = np.random.default_rng(0).dirichlet(np.ones(4), 300)
+    truths = chances[:, 3] / (chances[:, 3] + 0.8 * chances[:, 2] + 0.2 * chances[:, 1])
+    mass = np.array([stats.multinomial.pmf(tables, size, own) for own in chances])
+    return (mass * ((truths[:, None] < ends[:, 0]) | (truths[:, None] > ends[:, 1]))).sum(
+        axis=1
+    ).max() / level
+
+
+@pytest.mark.parametrize("copies", [1, 6])
+def test_exact_size_of_a_box_of_bets(copies):
+    def bounds(rows) -> Box:
+        tallies = Marks([rows], np.array([1]), None).tallies(np.array([0]))
+        entries = ClassRatios.of(tallies, Errors(0.8, 0.2))
+        return np.ravel(replace(entries, counts=copies * entries.counts).box(math.log(0.3))[:2])
+
+    assert class_ratios._BOX_STAKE <= chords.STAKE
+    assert (0 < exact_misses(bounds, 9, 0.3) <= 1) == (copies == 1)
