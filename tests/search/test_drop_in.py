@@ -163,7 +163,7 @@ def test_without_refit_the_winner_keeps_its_own_certificate():
 
 def test_other_scorers_beside_certified_ones():
     search = GnCSearchCV(TREE, DEPTHS, scoring=["f1", "rand_score"], refit="rand_score")
-    with pytest.warns(UncertifiedWarning, match="roc_auc") as caught:
+    with pytest.warns(UncertifiedWarning, match="row_scorer") as caught:
         search.fit(X, y)
     assert len(caught) == 1
     assert (search.certificates_["status"] == "uncertified").tolist() == [False, True] * 2
