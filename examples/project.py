@@ -57,7 +57,8 @@ def run_stage(folder: Path, stage: str, trials: int) -> None:
     from benchmarks.populations import draw
 
     X, y = draw("hi-insured", 10_000, seed=0)
-    holdout = Holdout(X[8000:], y[8000:], ledger=folder / "project.db")
+    # Rows drawn with replacement repeat, which would look like copies.
+    holdout = Holdout(X[8000:], y[8000:], ledger=folder / "project.db", assume_independent=True)
     X, y, notes, tree = (
         X[:8000],
         y[:8000],

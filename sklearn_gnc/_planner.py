@@ -20,6 +20,7 @@ from sklearn_gnc._core.account import Account
 from sklearn_gnc._core.batch import Pending, batch_risk, check_batch, sketch
 from sklearn_gnc._core.binomial import BinomialEvidence
 from sklearn_gnc._core.check import Option, check, final, opening_level
+from sklearn_gnc._core.conclusion import set_aside
 from sklearn_gnc._core.drift import Drift
 from sklearn_gnc._core.forecast import Forecast, from_angle, to_angle
 from sklearn_gnc._core.menus import usual_miss
@@ -257,13 +258,17 @@ def _window(queries: int) -> float:
 
 def _search(rehearsal: _Rehearsal) -> tuple[float, float]:
     wanted = rehearsal.task.n_queries
+    level = set_aside(rehearsal.account, True, wanted > 1).winner
+    assert level is not None
+    opening = rehearsal.account.copy()
     width = _settle(rehearsal, min(wanted, _MOST_CANDIDATES))
     if wanted > _MOST_CANDIDATES:
         # Like the largest of many normal errors, the width's square grows with the count's log.
-        fewer = _settle(_Rehearsal(rehearsal.task, rehearsal.rows), _MOST_CANDIDATES // 10)
+        rehearsal.account = opening
+        fewer = _settle(rehearsal, _MOST_CANDIDATES // 10)
         growth = max(width**2 - fewer**2, 0.0) * math.log10(wanted / _MOST_CANDIDATES)
         width = min(math.sqrt(width**2 + growth), 0.5)
-    return width, rehearsal.final()
+    return width, _half(final(Account(level), rehearsal.evidence))
 
 
 def _settle(rehearsal: _Rehearsal, candidates: int) -> float:

@@ -88,7 +88,7 @@ class UncertifiedWarning(GnCWarning):
 
 
 class HoldoutReuseWarning(GnCWarning):
-    """Holdout rows are being used in a way that voids the guarantee."""
+    """Holdout rows are being used again, which widens the intervals or leaves none valid."""
 
 
 class RefutedWinnerWarning(GnCWarning):

@@ -2,12 +2,14 @@ import numpy as np
 import pytest
 from sklearn.datasets import make_classification
 
-from sklearn_gnc._search import reuse
+from sklearn_gnc._holdout import slices
 
 
 @pytest.fixture(autouse=True)
-def _no_slices_opened_yet(monkeypatch):
-    monkeypatch.setattr(reuse, "_FIRST_SEARCH", {})
+def forget_slices():
+    """Each test starts as a new process would, and may call this to do so again."""
+    slices._KNOWN.clear()
+    return slices._KNOWN.clear
 
 
 @pytest.fixture(params=["pandas", "polars"])

@@ -55,7 +55,7 @@ def check_batch(
     """Answer every query, in order. Return the answers and the offset that was picked.
 
     ``risk`` is the chance of a miss that the last round is sized for. Any other outcome is a
-    correction, and shows as the status of the first interval, unless single queries explain it.
+    correction, and shows as the status of every interval, unless single queries explain it.
     """
     settings, opening = Settings(batch, risk, drift), account.log_level
     answers: list[Option] = []
@@ -106,9 +106,7 @@ def _check_singly(
 
 
 def _corrected(answers: list[Option]) -> list[Option]:
-    first = next(i for i, answer in enumerate(answers) if answer.status != "uncertified")
-    answers[first] = answers[first]._replace(status="corrected")
-    return answers
+    return [a if a.status == "uncertified" else a._replace(status="corrected") for a in answers]
 
 
 def _odds(record: Account, size: int) -> Chances:

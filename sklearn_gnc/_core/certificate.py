@@ -30,7 +30,7 @@ class Certificate:
         comes without an interval.
     cap : float or None
         For an unbounded loss, the most that one row can count. The interval is for the capped
-        loss.
+        loss. In a comparison, it limits each row's difference.
     max_weight : float or None
         For weighted or grouped rows, the most that one row or group can weigh.
 
@@ -58,7 +58,10 @@ class Certificate:
         style = f".{digits}f" if size == 0 or 1e-5 < size < 1e9 else ".4g"
         notes = ["corrected"] if self.status == "corrected" else []
         if self.cap is not None:
-            notes.append(f"each row's loss capped at {self.cap:g}")
+            what = (
+                "difference limited to" if self.metric.endswith("difference") else "loss capped at"
+            )
+            notes.append(f"each row's {what} {self.cap:g}")
         if self.max_weight is not None:
             notes.append(f"each row's or group's weight capped at {self.max_weight:g}")
         return (

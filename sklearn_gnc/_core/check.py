@@ -110,8 +110,8 @@ def rescale(account: Account, confidence: float, new: float) -> None:
     account.log_level += opening_level(new) - opening_level(confidence)
 
 
-def divide(account: Account, cases: int) -> None:
-    """Charge for telling which of several equally likely cases holds."""
+def divide(account: Account, cases: float) -> None:
+    """Charge for an answer that states no interval, and whose chance is one in ``cases``."""
     account.log_level -= math.log(cases)
 
 

@@ -238,11 +238,25 @@ class Checker:
                 answers.append(self._release(transaction, query.scale, option, source, label))
             return answers
 
-    def disclose(self, topic: str, test: Callable[[HiddenRows], bool]) -> bool:
-        """Release a yes or no about the hidden rows. A no, the usual answer, is nearly free."""
+    def disclose(
+        self, topic: str, test: Callable[[HiddenRows], bool], key: str | None = None
+    ) -> bool:
+        """Release a yes or no about the hidden rows. A no, the usual answer, is nearly free.
+
+        A ``key`` names all else that the test reads. The same answer to it again is quite free.
+        """
         happened = bool(sealed(lambda: test(self._rows)))
-        with self._answering() as transaction:
-            core.disclose(transaction.account, topic, happened)
+        with self._ledger.transaction() as transaction:
+            account, record = transaction.account, f"disclosed/{topic}/{key}"
+            if account.closed:  # no later claim can rest on the rows
+                return happened
+            if key is not None and (earlier := transaction.recall(record)) is not None:
+                core.repeat(account, earlier == happened)
+            else:
+                core.disclose(account, topic, happened)
+            if key is not None:
+                core.prepay_repeats(account)
+                transaction.keep(record, happened)
         return happened
 
     def reveal(self, function: Callable[[Rows], T], prediction: Prediction) -> T:

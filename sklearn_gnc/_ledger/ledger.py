@@ -70,9 +70,7 @@ class Ledger:
             raise TypeError(f"ledger must be a file path or None; got {path!r}.")
         file = LedgerFile(path)
         if not file.path.exists():
-            file.create(
-                header, taking_over._content() if taking_over else Transaction(account, {}.get)
-            )
+            file.create(header, taking_over._content() if taking_over else Transaction(account))
         ledger = cls.open(path)
         found = ledger.header
         if found.rows != rows or found.labels != label_digest(labels, found.identity):
@@ -151,7 +149,7 @@ class Ledger:
             self._entries = []
 
     def _content(self) -> Transaction:
-        return Transaction(self.account(), {}.get, self._entries, self._records)
+        return Transaction(self.account(), entries=self._entries, kept=self._records)
 
     def _require_own_process(self) -> None:
         if self._process == os.getpid():

@@ -44,7 +44,7 @@ class Transaction:
     """
 
     account: Account
-    stored: Callable[[str], bytes | None]
+    stored: Callable[[str], bytes | None] = lambda _: None
     entries: list[Entry] = field(default_factory=list)
     kept: dict[str, bytes] = field(default_factory=dict)
     connection: sqlite3.Connection | None = None

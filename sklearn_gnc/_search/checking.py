@@ -1,4 +1,4 @@
-"""Putting a search's questions to the holdout: the candidates', and then the winner's."""
+"""Putting a search's questions to the holdout: first the candidates', then the winner's."""
 
 from __future__ import annotations
 
@@ -7,82 +7,110 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sklearn_gnc._core.certificate import Certificate
-from sklearn_gnc._core.check import Menu
-from sklearn_gnc._core.single import SingleGuess
-from sklearn_gnc._holdout import Answer, Context, Prediction
-from sklearn_gnc._holdout.models import describe, includes_holdout
-from sklearn_gnc._holdout.policies import GivenMenu
+from sklearn_gnc._core.certificate import Certificate, Verdict
+from sklearn_gnc._holdout import Prediction
+from sklearn_gnc._holdout.models import describe
 from sklearn_gnc._metrics.bounded import RowFunction
 from sklearn_gnc._metrics.responses import classes_of
 from sklearn_gnc._search import guarding
-from sklearn_gnc._search.evaluation import Posed, Scores
-from sklearn_gnc._search.fits import predict_holdout
-from sklearn_gnc._search.preparation import Setup
+from sklearn_gnc._search.evaluation import Scores
+from sklearn_gnc._search.fits import Response, predict_holdout
+from sklearn_gnc._search.preparation import CLOSED, Setup
 from sklearn_gnc._search.request import Request
-from sklearn_gnc._search.targets import Target
+from sklearn_gnc.exceptions import HoldoutClosedError
 
-# The refitted model has seen more rows than the fold models and may be unstable. This much more
-# room, in standard deviations of the guess's error, keeps that from costing a correction.
-_REFIT_ROOM = 1.2
+_ALL_MISSING = (
+    "The winner's cross-validated score is NaN, so nothing shows that it is the best. Mend the "
+    "failures that the other warnings describe."
+)
 
 
-class Checked(NamedTuple):
-    """A candidate's question and its answer."""
+class Choice(NamedTuple):
+    """The key of the deciding metric, its cross-validation leader, and the winner."""
 
-    posed: Posed
-    answer: Answer
+    key: str
+    leader: int
+    winner: int
 
 
 class Checks(NamedTuple):
-    """Each candidate's answers by metric key, and why there are none, if a guard spoke."""
+    """Each candidate's certificates by metric key, or why there are none."""
 
-    candidates: list[dict[str, Checked]]
+    candidates: list[dict[str, Certificate]]
     withdrawn: str | None = None
-    reused: bool = False
 
 
-def check_candidates(request: Request, setup: Setup, scores: Scores) -> Checks:
-    """Release all candidates' answers."""
-    unasked: list[dict[str, Checked]] = [{} for _ in scores.posed]
-    if setup.checker is None or scores.batch is None:
+class Claims(NamedTuple):
+    """What is certified about the winner. ``nearest`` is a rival, and the rows to separate it."""
+
+    certificate: Certificate | None = None
+    verdict: Verdict | None = None
+    nearest: tuple[int, int] | None = None
+
+
+def check_candidates(
+    request: Request, setup: Setup, scores: Scores, choice: Choice | None
+) -> Checks:
+    """Release all candidates' answers, unless there is a reason not to ask."""
+    unasked: list[dict[str, Certificate]] = [{} for _ in scores.posed]
+    if scores.batch is None:
         return Checks(unasked)
     for key, fault in scores.faults.items():
         own = isinstance(setup.targets[key].metric, RowFunction)
         if own and not any(key in posed for posed in scores.posed):
             raise ValueError(f"{request.names[key]} fails on the validation rows. {fault}")
+    if not any(scores.posed):
+        return Checks(unasked)
+    if choice is not None and np.isnan(scores.results[f"mean_test_{choice.key}"][choice.leader]):
+        return Checks(unasked, _ALL_MISSING)
     if reason := guarding.before_checking(request, setup, scores):
         return Checks(unasked, reason)
-    reused = not setup.owns_holdout and includes_holdout(setup.checker, setup.X)
-    answers = scores.batch.ask("search", last=setup.owns_holdout)
-    found = [{k: Checked(p, answers[p.place]) for k, p in own.items()} for own in scores.posed]
-    return Checks(found, None, reused)
+    leader = None if choice is None else scores.posed[choice.leader].get(choice.key)
+    try:
+        answers = scores.batch.ask(leader and leader.place, bool(request.search.refit))
+    except HoldoutClosedError:
+        if request.names_account:
+            raise
+        return Checks(unasked, f"That is because {CLOSED}.")
+    found = [{key: answers[p.place].certificate for key, p in own.items()} for own in scores.posed]
+    reason = guarding.after_checking(request, setup, scores, found)
+    return Checks(unasked, reason) if reason else Checks(found)
 
 
-def certify_refit(estimator: Any, setup: Setup, target: Target, checked: Checked) -> Certificate:
-    """Put the winner's question to the refitted model, as the final one if the slice is ours."""
-    checker, (posed, answer) = target.checker, checked
-    forecast = posed.question.forecast
-    assert checker is not None and forecast is not None  # noqa: PT018
-
-    def menu(context: Context) -> Menu:
-        guess = answer.option.score
-        return SingleGuess(context.status, forecast, guess, posed.noise, room=_REFIT_ROOM).menu
-
-    query = checker.measure(posed.question, partial(_predict, estimator, setup, target))
-    label = f"{describe(estimator)}: {posed.label}"
-    if setup.owns_holdout:
-        return checker.final([(query, label)])[0].certificate
-    return checker.ask(query, GivenMenu(menu), "refit", label).certificate
-
-
-def _predict(estimator: Any, setup: Setup, target: Target) -> Prediction:
-    assert setup.checker is not None
-    X, rows, train = (
-        setup.checker.features,
-        np.arange(setup.checker.size),
-        setup.partition.development,
+def conclude(
+    request: Request,
+    setup: Setup,
+    scores: Scores,
+    checks: Checks,
+    choice: Choice | None,
+    model: Any,
+) -> Claims:
+    """Certify the refitted ``model``, if there is one, and give the verdict."""
+    if choice is None or choice.key not in checks.candidates[choice.winner]:
+        if request.search.final and setup.checker is not None and any(checks.candidates):
+            setup.checker.close()
+        return Claims()
+    assert scores.batch is not None
+    posed, own = (
+        scores.posed[choice.winner][choice.key],
+        checks.candidates[choice.winner][choice.key],
     )
-    values = predict_holdout(estimator, target.metric.response, X, rows, train)
+    response = setup.targets[choice.key].metric.response
+    predict = None if model is None else partial(_predict, model, response, setup)
+    label = f"{describe(model)}: {posed.label}"
+    answer, decision, nearest = scores.batch.conclude(posed.place, predict, label)
+    certificate = own if answer is None else answer.certificate
+    if decision is None:
+        return Claims(certificate)
+    index = {p[choice.key].place: i for i, p in enumerate(scores.posed) if choice.key in p}
+    worse = tuple(sorted(index[place] for place in decision.worse))
+    verdict = Verdict(int(choice.winner), worse, decision.regret, own.metric, own.confidence)
+    return Claims(certificate, verdict, nearest and (index[nearest[0]], nearest[1]))
+
+
+def _predict(model: Any, response: Response, setup: Setup) -> Prediction:
+    assert setup.checker is not None
+    rows, train = np.arange(setup.checker.size), setup.partition.development
+    values = predict_holdout(model, response, setup.checker.features, rows, train)
     assert values is not None  # under seal, this is one more way to fail
-    return Prediction(values, classes_of(estimator))
+    return Prediction(values, classes_of(model))

@@ -4,30 +4,38 @@ from __future__ import annotations
 
 import copy
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import closing, contextmanager, nullcontext
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, NamedTuple
 
 from sklearn_gnc._holdout.batch import Batch
+from sklearn_gnc._holdout.holdout import Holdout
 from sklearn_gnc._metrics.base import Question, Rows
 from sklearn_gnc._search import fits
 from sklearn_gnc._search.fits import Predictions, Work
 from sklearn_gnc._search.pooling import Pooling
 from sklearn_gnc._search.preparation import Setup
 from sklearn_gnc._search.request import Request
-from sklearn_gnc._search.targets import SINGLE, Target
+from sklearn_gnc._search.rescue import has_failed, require_harmless_slice
+from sklearn_gnc._search.targets import SINGLE, Target, own_metric
 
 _LABEL_LENGTH = 300
 
 
 class Posed(NamedTuple):
-    """A candidate's question, its answer's place in the batch, and the noise of its guess."""
+    """A candidate's question, its place in the batch, and its name in the history."""
 
     question: Question
-    label: str
     place: int
-    noise: float
+    label: str
+
+    @property
+    def pooled(self) -> float:
+        """The score of its pooled out-of-fold predictions."""
+        assert self.question.forecast is not None
+        return self.question.scale.to_score(self.question.forecast.score)
 
 
 class Leader(NamedTuple):
@@ -63,6 +71,7 @@ class Scores:
         For a metric key, the candidate with the best pooled score.
     """
 
+    work: Work
     batch: Batch | None
     results: dict[str, Any] = field(default_factory=dict)
     records: list[dict] = field(default_factory=list)
@@ -98,21 +107,25 @@ def work_for(request: Request, setup: Setup) -> Work:
     )
 
 
-def cross_validate(request: Request, setup: Setup) -> Scores:
-    """Score the candidates that the search proposes."""
-    evaluation = _Evaluation(request, setup)
-    request.internals.run_search(evaluation, len(setup.partition.splits))
-    return evaluation.scores
+@contextmanager
+def cross_validate(request: Request, setup: Setup) -> Iterator[Scores]:
+    """Score the candidates that the search proposes. What is kept row by row goes at the end."""
+    checker, batch = setup.checker, None
+    if checker is not None:
+        batch = Batch(checker, request.mechanism, request.name, request.final)
+    with nullcontext() if batch is None else closing(batch):
+        scores = Scores(work_for(request, setup), batch)
+        request.internals.run_search(
+            _Evaluation(request, setup, scores), len(setup.partition.splits)
+        )
+        yield scores
 
 
 class _Evaluation:
     """The ``evaluate_candidates`` that scikit-learn's searches call, once or several times."""
 
-    def __init__(self, request: Request, setup: Setup) -> None:
-        self._request, self._setup = request, setup
-        self.scores = Scores(
-            None if setup.checker is None else Batch(setup.checker, request.mechanism)
-        )
+    def __init__(self, request: Request, setup: Setup, scores: Scores) -> None:
+        self._request, self._setup, self.scores = request, setup, scores
         self._candidates: list[dict] = []
         self._extra: dict[str, list] = defaultdict(list)
         self._best: dict[str, tuple[float, int]] = {}
@@ -138,21 +151,29 @@ class _Evaluation:
         self._candidates += candidates
         scores.posed += [{} for _ in candidates]
         scores.failed += [False] * len(candidates)
-        work, pooling = work_for(self._request, setup), None
+        work, pooling = scores.work, None
         if setup.checker is not None:
             every = any(getattr(t.metric, "compares_rows", False) for t in setup.targets.values())
             pooling = Pooling(splits, setup.checker.size, setup.checker.coins(1), every)
             work = replace(work, holdout_rows=pooling.holdout_rows)
-        caller = copy.copy(self._request.search)  # callbacks take it to workers, so not its Holdout
-        caller.holdout = None
+        caller = self._request.search
+        if isinstance(caller.holdout, Holdout):  # callbacks take the search to workers
+            caller = copy.copy(caller)
+            caller.holdout = None
         report = partial(internals.fold_task, callback_ctx, caller, setup.routed.hooks)
-        records = {}
-        for index, records[index], folds in fits.cross_validate(work, candidates, splits, report):
-            fitted = [fold for fold in folds if fold is not None]
-            scores.failed[first + index] = len(fitted) < len(folds)
-            if pooling is not None and len(fitted) == len(folds):
-                for key, target in setup.targets.items():
-                    self._pose(first + index, key, target, fitted, pooling)
+        records: dict[int, list[dict]] = {}
+        try:
+            for index, records[index], folds in fits.cross_validate(
+                work, candidates, splits, report
+            ):
+                self._take(first + index, folds, pooling)
+        except (IndexError, ValueError):
+            if work.error_score == "raise":
+                unfinished = [c for index, c in enumerate(candidates) if index not in records]
+                require_harmless_slice(self._request, setup, work, unfinished, every=True)
+            raise
+        failing = [candidates[i] for i in sorted(records) if any(map(has_failed, records[i]))]
+        require_harmless_slice(self._request, setup, work, failing)
         new = [record for index in sorted(records) for record in records[index]]
         internals.report_failures(new)
         scores.records += new
@@ -161,25 +182,32 @@ class _Evaluation:
         scores.results = internals.format_results(self._candidates, scores.records, self._extra)
         return scores.results
 
+    def _take(self, index: int, folds: list[Predictions | None], pooling: Pooling | None) -> None:
+        fitted = [fold for fold in folds if fold is not None]
+        self.scores.failed[index] = len(fitted) < len(folds)
+        if pooling is not None and len(fitted) == len(folds):
+            for key, target in self._setup.targets.items():
+                self._pose(index, key, target, fitted, pooling)
+
     def _pose(
         self, index: int, key: str, target: Target, folds: list[Predictions], pooling: Pooling
     ) -> None:
-        scores, checker, response = self.scores, target.checker, target.metric.response
+        scores, checker, metric = self.scores, target.checker, target.metric
         assert checker is not None and scores.batch is not None  # noqa: PT018
+        if (search := self._request.search).scoring is None:
+            metric = own_metric(metric, search.estimator, self._candidates[index])
         try:
-            guess = self._setup.guess_rows(
-                target, pooling.guess_rows, pooling.guess(folds, response)
-            )
-            question = target.metric.pose(guess, guess.classes, checker.shape)
+            pooled = pooling.guess(folds, metric.response)
+            guess = self._setup.guess_rows(target, pooling.guess_rows, pooled)
+            question = metric.pose(guess, guess.classes, checker.shape)
         except (TypeError, ValueError) as error:
             scores.faults.setdefault(key, str(error))
             return
-        query = checker.measure(question, partial(pooling.holdout, folds, response))
         label = ", ".join(f"{k}={v!r}" for k, v in self._candidates[index].items())[:_LABEL_LENGTH]
-        answer = scores.batch.add(question, query, label)
-        scores.posed[index][key] = Posed(replace(question, values=None), label, *answer)
-        assert question.forecast is not None
-        merit = question.scale.to_score(question.forecast.score), -index
-        if merit >= self._best.setdefault(key, merit):
+        predict = partial(pooling.holdout, folds, metric.response)
+        compared = metric if key == self._request.deciding else None
+        place = scores.batch.add(checker, question, guess, predict, label, compared)
+        scores.posed[index][key] = posed = Posed(replace(question, values=None), place, label)
+        if (merit := (posed.pooled, -index)) >= self._best.setdefault(key, merit):
             self._best[key] = merit
             scores.leaders[key] = Leader(index, pooling.guess_rows, guess, question.values)

@@ -87,13 +87,17 @@ def whole(splitting: Splitting) -> Partition:
 
 
 def hold_back(
-    splitting: Splitting, share: float | int, groups: np.ndarray | None, seed: int
+    splitting: Splitting,
+    share: float | int,
+    groups: np.ndarray | None,
+    seed: int,
+    known: np.ndarray | None,
 ) -> Partition:
-    """Hold back a plain random slice. Stratifying it would make its rows dependent."""
+    """Hold back the ``known`` rows, or a plain random slice: stratified rows would be dependent."""
     size, cv = _sklearn.count_rows(splitting.X), splitting.cv
     rows = np.arange(size)
     if not isinstance(cv, PredefinedSplit | Sequence | np.ndarray):
-        held = _draw(rows, size, share, groups, seed)
+        held = _draw(rows, size, share, groups, seed) if known is None else known
         try:
             return Partition(rows[~held], rows[held], _usable_splits(splitting, rows[~held]))
         except IndexError:
@@ -103,7 +107,7 @@ def hold_back(
     except IndexError as error:
         raise NoCertificateError(f"the splits are not positions of rows ({error})") from error
     validated = np.unique(np.concatenate([test for _, test in splits]))
-    held = _draw(validated, size, share, groups, seed)
+    held = _draw(validated, size, share, groups, seed) if known is None else known
     splits = [(train[~held[train]], test[~held[test]]) for train, test in splits]
     splits = [(train, test) for train, test in splits if len(test)]
     if not splits or not all(len(train) for train, _ in splits):

@@ -4,18 +4,20 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 from sklearn.base import is_classifier
 
 from sklearn_gnc import _sklearn
-from sklearn_gnc._holdout import Checker, Prediction
+from sklearn_gnc._holdout import Checker, Prediction, weighting
+from sklearn_gnc._holdout.batch import Batch
 from sklearn_gnc._holdout.holdout import Holdout
-from sklearn_gnc._holdout.models import matched
+from sklearn_gnc._holdout.slices import Recipe, Slice
 from sklearn_gnc._metrics.base import Rows
 from sklearn_gnc._metrics.recognition import CERTIFIABLE
-from sklearn_gnc._rows import read_groups, read_labels
+from sklearn_gnc._rows import count_rows, read_groups, read_labels
 from sklearn_gnc._search.partition import (
     NoCertificateError,
     Partition,
@@ -29,6 +31,10 @@ from sklearn_gnc._search.request import Request
 from sklearn_gnc._search.targets import Target, suited, weighted
 from sklearn_gnc._seeds import read_seed
 from sklearn_gnc._sklearn.search import Routed
+
+CLOSED = (
+    "a search with final=True has closed the holdout of these rows. New certificates need new rows"
+)
 
 
 @dataclass(frozen=True)
@@ -50,6 +56,7 @@ class Setup:
     targets: dict[str, Target] = field(default_factory=dict)
     labels: np.ndarray | None = None
     groups: np.ndarray | None = None
+    slice: Slice | None = None
 
     @property
     def owns_holdout(self) -> bool:
@@ -76,7 +83,11 @@ class Setup:
         if cv is None:
             return self.partition.splits
         other = replace(self.splitting, cv=cv)
-        return other.as_given() if self.checker is None else other.of(self.partition.development)
+        return (
+            other.of(self.partition.development)
+            if len(self.partition.development)
+            else other.as_given()
+        )
 
     def guess_rows(self, target: Target, rows: np.ndarray, prediction: Prediction) -> Rows:
         assert self.labels is not None
@@ -89,8 +100,15 @@ class Setup:
 
 
 def plain_setup(request: Request, reason: str | None) -> Setup:
-    """Use all rows, as scikit-learn does. ``reason`` is None if the user asked for that."""
+    """Search without certificates. ``reason`` is None if the user asked for that.
+
+    That uses all rows, as scikit-learn does; but the slice of an open ledger must stay unseen.
+    """
     splitting, none = _splitting(request), np.empty(0, dtype=np.intp)
+    if (held := _held_by_ledger(request)) is not None:
+        partition = hold_back(splitting, 0.5, None, 0, held)
+        warning = f"The search ran on the ledger's development rows, uncertified, because {reason}."
+        return Setup(request.X, *_masked(request, partition), splitting, partition, [warning])
     warning = (
         f"The search ran on all rows, uncertified, because {reason}. Pass holdout=None to ask for "
         "that without this warning."
@@ -99,27 +117,35 @@ def plain_setup(request: Request, reason: str | None) -> Setup:
     return Setup(request.X, request.y, request.routed, splitting, partition, reasons)
 
 
+def _held_by_ledger(request: Request) -> np.ndarray | None:
+    if request.search.ledger is None or request.y is None:
+        return None
+    size = _sklearn.count_rows(request.X)
+    return _slice(
+        request, read_labels(request.y, size), read_groups(request.routed.groups, size), 0
+    ).held
+
+
 def set_up(request: Request) -> Setup:
     """Divide the data, or raise NoCertificateError."""
     search, X, y, routed = request.search, request.X, request.y, request.routed
     if not request.metrics or y is None:
         raise NoCertificateError(f"its scorer is not one of these: {CERTIFIABLE}")
-    size, splitting = _sklearn.count_rows(X), _splitting(request)
+    splitting = _splitting(request)
     try:
+        size = count_rows(X)
         labels, groups = read_labels(y, size), read_groups(routed.groups, size)
     except ValueError as error:
         raise NoCertificateError(str(error).rstrip(".")) from error
     assert labels is not None
+    own = None
     if isinstance(search.holdout, Holdout):
         checker, partition = _shared(search.holdout, X, labels, groups), whole(splitting)
     else:
         seed = read_seed(search.holdout_random_state)
-        partition = hold_back(splitting, read_share(search.holdout), groups, seed)
-        hidden = (
-            None if part is None else _sklearn.take(part, partition.holdout)
-            for part in (X, labels, groups)
-        )
-        checker = Checker.start(None, request.confidence, seed).over(*hidden)
+        if (own := _slice(request, labels, groups, seed)).refusal:
+            raise NoCertificateError(own.refusal)
+        partition = hold_back(splitting, read_share(search.holdout), groups, seed, own.held)
     development, held = partition.development, partition.holdout
     if splitting.classifier and len(held) and _constant(labels[development]):
         raise NoCertificateError("the development rows would have only one class")
@@ -128,20 +154,43 @@ def set_up(request: Request) -> Setup:
     reasons += unsuited
     if not targets:
         raise NoCertificateError(" ".join(reasons).rstrip("."))
-    safe = np.arange(size)
-    safe[held] = development[0]
+    if own is not None:
+        checker = own.checker(held, request.confidence, seed)
+    if not Batch.can_answer(checker, request.name):
+        if not request.names_account:
+            raise NoCertificateError(CLOSED)
+        checker.require_open()
+    safe = _stand_ins(partition)
     return Setup(
         X,
-        _sklearn.take(y, safe),
-        routed.take(X, safe),
+        *_masked(request, partition),
         splitting,
         partition,
         reasons,
         checker,
-        {key: _with_holdout(target, checker, held) for key, target in targets.items()},
+        {key: _with_holdout(target, checker, partition, groups) for key, target in targets.items()},
         labels[safe],
         None if groups is None else groups[safe],
+        own,
     )
+
+
+def _slice(request: Request, labels: Any, groups: np.ndarray | None, seed: int) -> Slice:
+    search = request.search
+    chosen = seed if isinstance(search.holdout_random_state, Integral) else None
+    recipe = Recipe(read_share(search.holdout), chosen, groups is not None)
+    return Slice(request.X, labels, groups, recipe, request.name, search.ledger)
+
+
+def _stand_ins(partition: Partition) -> np.ndarray:
+    safe = np.arange(len(partition.development) + len(partition.holdout))
+    safe[partition.holdout] = partition.development[0]
+    return safe
+
+
+def _masked(request: Request, partition: Partition) -> tuple[Any, Routed]:
+    safe = _stand_ins(partition)
+    return _sklearn.take(request.y, safe), request.routed.take(request.X, safe)
 
 
 def _splitting(request: Request) -> Splitting:
@@ -149,17 +198,20 @@ def _splitting(request: Request) -> Splitting:
     return Splitting(request.cv, request.X, request.y, request.routed.split, classifier)
 
 
-def _with_holdout(target: Target, checker: Checker, held: np.ndarray) -> Target:
-    if len(held):
-        weights = None if target.weights is None else target.weights[held]
+def _with_holdout(target: Target, checker: Checker, partition: Partition, groups: Any) -> Target:
+    if len(partition.holdout):
+        weights = None if target.weights is None else target.weights[partition.holdout]
         return replace(target, checker=checker.weighted_by(weights))
-    checker = matched(checker, target.weights)
-    return Target(target.metric, target.weights if checker.shape.weighted else None, checker)
+    if reason := weighting.one_sided(checker, target.weights):
+        raise NoCertificateError(reason)
+    checker, weights = weighting.matched(
+        checker, target.weights, groups, len(partition.development)
+    )
+    return Target(target.metric, weights, checker)
 
 
 def _shared(holdout: Holdout, X: Any, labels: np.ndarray, groups: np.ndarray | None) -> Checker:
     checker = holdout._checker
-    checker.require_open()
     checker.require_alike(X, labels)
     if groups is not None and not checker.shape.grouped:
         raise NoCertificateError(

@@ -9,23 +9,32 @@ from typing import Any
 import pandas as pd
 
 from sklearn_gnc import _notices, _sklearn
-from sklearn_gnc._core.certificate import Certificate, uncertified
+from sklearn_gnc._core.certificate import uncertified
 from sklearn_gnc._metrics.recognition import CERTIFIABLE
-from sklearn_gnc._search.checking import Checks
+from sklearn_gnc._search.checking import Checks, Choice, Claims
 from sklearn_gnc._search.evaluation import Scores
 from sklearn_gnc._search.fits import has_usual_score, is_pairwise
 from sklearn_gnc._search.preparation import Setup
 from sklearn_gnc._search.request import Request
 from sklearn_gnc._search.targets import SINGLE, metric_keys
-from sklearn_gnc._search.winner import Choice, Refit, refutation
-from sklearn_gnc.exceptions import RefutedWinnerWarning
+from sklearn_gnc._search.winner import Refit, refutation
+from sklearn_gnc.exceptions import HoldoutReuseWarning, RefutedWinnerWarning
 
 _COLUMNS = ["candidate", "metric", "params", "cv_score", "score", "low", "high", "status"]
+_RERUN = (
+    "An earlier search in this process used the same rows. This one continues its account, so all "
+    "intervals still hold together, but they are wider. From the first search on, "
+    'ledger="project.db" gives narrower ones, in any number of processes; end with final=True.'
+)
+_OVERRULED = (
+    "This search holds back the same rows as the earlier ones, whatever holdout and "
+    "holdout_random_state say: any other rows have been cross-validated on already."
+)
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """The results of all steps. ``certificate`` is the winner's, if it has an interval."""
+    """The results of all steps."""
 
     request: Request
     setup: Setup
@@ -33,7 +42,7 @@ class Outcome:
     checks: Checks
     choice: Choice | None
     refit: Refit | None
-    certificate: Certificate | None
+    claims: Claims
 
 
 def attributes(outcome: Outcome) -> dict[str, Any]:
@@ -47,14 +56,16 @@ def attributes(outcome: Outcome) -> dict[str, Any]:
         "scorer_": _sklearn.named_scorers(scorer) or scorer,
         "certificates_": _table(results, names, outcome.checks),
         "holdout_indices_": setup.partition.holdout,
+        "verdict_": outcome.claims.verdict,
         "_kernel_columns": None,
+        "_report": _use_of_holdout(outcome),
     }
     if outcome.choice is not None:
         key, _, best = outcome.choice
         score = results[f"mean_test_{key}"][best]
         plain = uncertified(score, request.confidence, names.get(key, key))
         found |= {"best_index_": best, "best_params_": results["params"][best]}
-        found["best_certificate_"] = outcome.certificate or plain
+        found["best_certificate_"] = outcome.claims.certificate or plain
         if not callable(request.search.refit):
             found["best_score_"] = score
     if outcome.refit is not None:
@@ -67,18 +78,23 @@ def attributes(outcome: Outcome) -> dict[str, Any]:
 
 
 def warn(outcome: Outcome) -> None:
-    if outcome.checks.reused:
-        _notices.warn_overlap()
+    if (own := outcome.setup.slice) is not None and any(outcome.checks.candidates):
+        if own.finish() and outcome.request.final is None:
+            _notices.warn(_RERUN, HoldoutReuseWarning)
+        if own.overruled:
+            _notices.warn(_OVERRULED, HoldoutReuseWarning)
     for reason in _reasons(outcome):
         _notices.warn(reason)
-    answers = [c.answer.certificate for found in outcome.checks.candidates for c in found.values()]
-    if any(c is not None and c.status == "uncertified" for c in [*answers, outcome.certificate]):
+    answers = [c for found in outcome.checks.candidates for c in found.values()]
+    if any(
+        c is not None and c.status == "uncertified" for c in [*answers, outcome.claims.certificate]
+    ):
         _notices.warn_failure()
     if outcome.choice is None:
         return
     key, leader, winner = outcome.choice
     score = outcome.scores.results[f"mean_test_{key}"][leader]
-    if refuted := refutation(score, outcome.checks.candidates[leader].get(key)):
+    if refuted := refutation(outcome.scores, outcome.checks, key, leader):
         _notices.warn(
             f"The holdout refutes candidate {leader}: its cross-validated score is {score:.4g}, "
             f"but its certificate is {refuted}. The winner is candidate {winner}. Trust "
@@ -86,6 +102,22 @@ def warn(outcome: Outcome) -> None:
             "that were fitted outside the pipeline.",
             RefutedWinnerWarning,
         )
+
+
+def _use_of_holdout(outcome: Outcome) -> dict[str, Any]:
+    """Tell the summary how the holdout stands, in plain values."""
+    checker, batch, state = outcome.setup.checker, outcome.scores.batch, "none"
+    if checker is not None and batch is not None and any(outcome.checks.candidates):
+        state = "open" if outcome.request.final is False else "first" if batch.first else "rerun"
+        state = "closed" if checker.status().closed else state
+    return {
+        "holdout_rows": 0 if checker is None else checker.size,
+        "development_rows": len(outcome.setup.partition.development),
+        "state": state,
+        "replayed": batch is not None and batch.replayed,
+        "reasons": _reasons(outcome),
+        "rows_to_separate": outcome.claims.nearest,
+    }
 
 
 def _reasons(outcome: Outcome) -> list[str]:
@@ -117,7 +149,7 @@ def _table(results: dict[str, Any], names: dict[str, str], checks: Checks) -> pd
         for key in keys:
             score = float(results[f"mean_test_{key}"][index])
             plain = uncertified(score, math.nan, names.get(key, key))
-            fields = vars(found[key].answer.certificate if key in found else plain)
+            fields = vars(found.get(key, plain))
             rows.append(fields | {"candidate": index, "params": params, "cv_score": score})
     table = pd.DataFrame(rows)
     limits = [name for name in ("cap", "max_weight") if table[name].notna().any()]

@@ -2,10 +2,15 @@
 
 from __future__ import annotations
 
+import hashlib
+import os
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
+import numpy as np
 from sklearn.utils import indexable
 
 from sklearn_gnc import _sklearn
@@ -15,11 +20,15 @@ from sklearn_gnc._holdout.holdout import Holdout
 from sklearn_gnc._metrics.base import Metric
 from sklearn_gnc._search.partition import read_share
 from sklearn_gnc._search.saving import AbsentHoldout
-from sklearn_gnc._search.targets import recognised
+from sklearn_gnc._search.targets import SINGLE, recognised
 from sklearn_gnc._sklearn.search import Routed, SearchInternals
 from sklearn_gnc.guesses import Guess
 
 DEFAULT_CONFIDENCE = 0.95
+_BESIDE_THE_POINT = frozenset(
+    "n_jobs verbose pre_dispatch return_train_score error_score holdout holdout_random_state "  # noqa: SIM905
+    "confidence ledger final cache assume_independent cv".split()
+)
 
 
 @dataclass(frozen=True)
@@ -37,15 +46,62 @@ class Request:
     y: Any
     routed: Routed
 
+    @cached_property
+    def name(self) -> str:
+        """A digest of the settings that decide which models are fitted and how they are scored."""
+        settings = self.search.get_params(deep=False)
+        text = repr({key: value for key, value in settings.items() if key not in _BESIDE_THE_POINT})
+        return hashlib.sha256(re.sub(r" at 0x\w+", "", text).encode(errors="replace")).hexdigest()[
+            :32
+        ]
+
+    @property
+    def names_account(self) -> bool:
+        """Whether the user keeps the account, in a Holdout or a ledger."""
+        return isinstance(self.search.holdout, Holdout) or self.search.ledger is not None
+
+    @property
+    def final(self) -> bool | None:
+        """The ``final`` of :class:`Batch`."""
+        given = self.search.final
+        return (False if self.names_account else None) if given is None else bool(given)
+
+    @property
+    def deciding(self) -> str | None:
+        """The key of the certifiable metric that the winner's claims are about."""
+        refit = self.search.refit
+        if list(self.names) == [SINGLE] or callable(refit):
+            return next(iter(self.metrics), None)
+        return refit if refit in self.metrics else None
+
 
 def read_request(search: Any, X: Any, y: Any, params: dict[str, Any]) -> Request:
     internals = SearchInternals(search)
+    _require_options(search)
     settings = _confidence(search), resolve_guess(search.guess)
     scorers = recognised(search, internals.scorer)
     cv = list(search.cv) if isinstance(search.cv, Iterator) else search.cv
     X, y = indexable(X, y)
     routed = internals.route(_sklearn.take_params(X, params))
     return Request(search, internals, *settings, *scorers, cv, X, y, routed)
+
+
+def _require_options(search: Any) -> None:
+    if not (search.final is None or isinstance(search.final, bool | np.bool_)):
+        raise ValueError(f"final must be True, False or None; got {search.final!r}.")
+    if not isinstance(search.assume_independent, bool | np.bool_):
+        raise ValueError(
+            f"assume_independent must be True or False; got {search.assume_independent!r}."
+        )
+    if search.ledger is None:
+        return
+    if not isinstance(search.ledger, str | os.PathLike):
+        raise TypeError(f"ledger must be a file path or None; got {search.ledger!r}.")
+    if search.holdout is None or isinstance(search.holdout, Holdout):
+        raise ValueError(
+            "ledger= keeps the account of the search's own slice, so holdout must be a fraction or "
+            "a number of rows. A shared Holdout takes its own: Holdout(X, y, ledger=...)."
+        )
 
 
 def _confidence(search: Any) -> float:

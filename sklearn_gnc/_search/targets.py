@@ -7,8 +7,7 @@ from typing import Any
 
 import numpy as np
 from sklearn import get_config
-from sklearn.base import is_regressor
-from sklearn.linear_model import GammaRegressor, PoissonRegressor, TweedieRegressor
+from sklearn.base import clone, is_regressor
 from sklearn.utils.metadata_routing import process_routing
 
 from sklearn_gnc import _sklearn
@@ -17,7 +16,6 @@ from sklearn_gnc._metrics.base import Metric
 from sklearn_gnc._metrics.dry_run import dry_run
 from sklearn_gnc._metrics.recognition import recognise, scorer_name
 from sklearn_gnc._rows import read_weights
-from sklearn_gnc._search.fits import last_step
 
 SINGLE = "score"  # the key of the only scorer in cv_results_
 
@@ -42,17 +40,17 @@ def recognised(search: Any, scorer: Any) -> tuple[dict[str, Metric], dict[str, s
         metrics = {key: replace(metric, name=key) for key, metric in found.items() if metric}
         return metrics, {key: key for key in several}
     metric = recognise(search.scoring, search.estimator)
-    if search.scoring is None and _scores_deviance(last_step(search.estimator)):
-        metric = None
     if metric is None:
         return {}, {SINGLE: scorer_name(search.scoring)}
     return {SINGLE: metric}, {SINGLE: metric.name}
 
 
-def _scores_deviance(estimator: Any) -> bool:
-    if isinstance(estimator, TweedieRegressor):
-        return estimator.power != 0
-    return isinstance(estimator, PoissonRegressor | GammaRegressor)
+def own_metric(metric: Metric, estimator: Any, params: dict[str, Any]) -> Metric:
+    """Return the metric of a candidate's own ``score``: a grid can change its power, or swap it."""
+    if not any(name.endswith("power") or hasattr(v, "fit") for name, v in params.items()):
+        return metric
+    found = recognise(None, clone(estimator).set_params(**clone(params, safe=False)))
+    return found if found is not None and found.response == metric.response else metric
 
 
 def weighted(

@@ -6,17 +6,28 @@ import inspect
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from sklearn.metrics._scorer import _MultimetricScorer, _Scorer
-from sklearn.model_selection._search import _search_estimator_has as estimator_has
-from sklearn.model_selection._validation import _fit_and_score
-from sklearn.model_selection._validation import _insert_error_scores as insert_error_scores
-from sklearn.model_selection._validation import (
-    _warn_or_raise_about_fit_failures as report_fit_failures,
+import sklearn
+
+UNFIT = (
+    f"sklearn-gnc relies on internals of scikit-learn, and those of the installed release, "
+    f"{sklearn.__version__}, do not fit. Releases 1.6 to 1.10 are known to work: upgrade "
+    "sklearn-gnc, or run pip install 'scikit-learn>=1.6,<1.11'."
 )
-from sklearn.utils import _safe_indexing as take
-from sklearn.utils.metaestimators import _safe_split as split_rows
-from sklearn.utils.validation import _check_method_params as take_params
-from sklearn.utils.validation import _num_samples as count_rows
+
+try:
+    from sklearn.metrics._scorer import _MultimetricScorer, _Scorer
+    from sklearn.model_selection._search import _search_estimator_has as estimator_has
+    from sklearn.model_selection._validation import _fit_and_score
+    from sklearn.model_selection._validation import _insert_error_scores as insert_error_scores
+    from sklearn.model_selection._validation import (
+        _warn_or_raise_about_fit_failures as report_fit_failures,
+    )
+    from sklearn.utils import _safe_indexing as take
+    from sklearn.utils.metaestimators import _safe_split as split_rows
+    from sklearn.utils.validation import _check_method_params as take_params
+    from sklearn.utils.validation import _num_samples as count_rows
+except ImportError as error:
+    raise ImportError(UNFIT) from error
 
 __all__ = [
     "count_rows",
@@ -52,21 +63,6 @@ def scorer_parts(scorer: Any) -> ScorerParts | None:
 def named_scorers(scorer: Any) -> dict[str, Any] | None:
     """Return the parts of a multi-metric scorer, or None for a single one."""
     return scorer._scorers if isinstance(scorer, _MultimetricScorer) else None
-
-
-class _WrappedScorers(_MultimetricScorer):
-    def __init__(self, inner: Any, call: Callable[..., Any]) -> None:
-        super().__init__(scorers=inner._scorers, raise_exc=inner._raise_exc)
-        self._call = call
-
-    def __call__(self, *args: Any, **kwargs: Any) -> Any:
-        return self._call(*args, **kwargs)
-
-
-def fit_and_score(*args: Any, scorer: Any, call: Callable[..., Any], **kwargs: Any) -> dict:
-    """Fit and score one fold as a search does, with ``call`` standing in for the scorer."""
-    stand_in = call if named_scorers(scorer) is None else _WrappedScorers(scorer, call)
-    return _fit_and_score(*args, scorer=stand_in, **kwargs)
 
 
 class WeightAware:

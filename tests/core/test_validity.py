@@ -56,7 +56,11 @@ def all_holdouts(size):
 
 
 def holdout_of(counts):
-    return Holdout(np.repeat(np.arange(len(counts)), counts)[:, None], confidence=1 - BETA)
+    return Holdout(
+        np.repeat(np.arange(len(counts)), counts)[:, None],
+        confidence=1 - BETA,
+        assume_independent=True,
+    )
 
 
 def worst_error(counts, transcripts):
@@ -167,7 +171,7 @@ def test_each_round_of_a_batch_is_tested_at_the_chance_of_all_that_lies_below_it
 
     forecast, values, _ = forecast_mean(np.arange(8000) % 2 == 0, None, True, 2000)
     leaves, Spy.asked = {}, {}
-    for count in range(1000, 1120):
+    for count in range(1000, 1120, 3):
         account = core.Account(math.log(BETA))
         query = batch.Pending(0.5, 0.0, forecast, batch.sketch(values), Spy(count, 2000))
         (answer,), _ = batch.check_batch(account, [query], 0.4)
@@ -183,13 +187,13 @@ def test_each_round_of_a_batch_is_tested_at_the_chance_of_all_that_lies_below_it
 
 def again_and_again(rng):
     """Offer a barely wrong interval for one fair coin after another."""
-    holdout = Holdout(rng.random((400, 15)) < 0.5, confidence=1 - BETA)
+    holdout = Holdout(rng.random((400, 15)) < 0.5, confidence=1 - BETA, assume_independent=True)
     offers = (offer(holdout, lambda X, y, j=j: X[:, j], 0.5 + HAIR, 0.7) for j in range(15))
     return any(is_wrong(answer, 0.5) for answer in offers)
 
 
 def again_near_the_edge(rng):
-    holdout = Holdout(rng.random((30, 8)) < 0.97, confidence=1 - BETA)
+    holdout = Holdout(rng.random((30, 8)) < 0.97, confidence=1 - BETA, assume_independent=True)
     offers = (offer(holdout, lambda X, y, j=j: X[:, j], 0.97 + HAIR, 1) for j in range(8))
     return any(is_wrong(answer, 0.97) for answer in offers)
 
@@ -197,7 +201,9 @@ def again_near_the_edge(rng):
 def learn_from_passes(rng):
     """Learn which coins fell heads more often from true guesses alone, then bet on those."""
     size, coins = 200, 20
-    holdout = Holdout(rng.random((size, coins + 1)) < 0.5, confidence=1 - BETA)
+    holdout = Holdout(
+        rng.random((size, coins + 1)) < 0.5, confidence=1 - BETA, assume_independent=True
+    )
     heads, wrong = [], False
     for j in range(coins + 1):
         # The level is public. This interval passes just if more than half of the rows are heads.

@@ -91,10 +91,10 @@ def test_lists_of_text():
     assert_final_is_the_holdout_score(search, texts, labels)
 
 
-@pytest.mark.filterwarnings("ignore::sklearn_gnc.exceptions.HoldoutReuseWarning")
-def test_a_precomputed_kernel_equals_the_same_kernel_computed():
+def test_a_precomputed_kernel_equals_the_same_kernel_computed(forget_slices):
     kernel = X @ X.T
     search = GnCSearchCV(SVC(kernel="precomputed"), {"C": [0.01, 0.1]}, cv=3).fit(kernel, y)
+    forget_slices()
     linear = GnCSearchCV(SVC(kernel="linear"), {"C": [0.01, 0.1]}, cv=3).fit(X, y)
     pd.testing.assert_frame_equal(search.certificates_, linear.certificates_)
     assert search.best_certificate_ == linear.best_certificate_
@@ -141,7 +141,9 @@ def test_a_class_with_one_row(scoring, held):
     search = GnCSearchCV(LogisticRegression(), {"C": [1, 2]}, scoring=scoring, cv=3)
     slice_rows = clone(search).fit(X, y).holdout_indices_
     y[slice_rows[0] if held else np.setdiff1d(np.arange(400), slice_rows)[0]] = 7
-    assert search.fit(X, y).best_certificate_.status == "final"
+    missing = np.isnan(search.fit(X, y).best_score_)
+    assert missing == (not held and scoring in ("neg_log_loss", "top_k_accuracy"))
+    assert search.best_certificate_.status == ("uncertified" if missing else "final")
 
 
 @pytest.mark.parametrize("refit", ["f1", False, lambda results: 1])
@@ -307,7 +309,7 @@ def test_each_fold_predicts_its_rows_once():
             return super().predict(X)
 
     GnCSearchCV(make_pipeline(StandardScaler(), Counting()), {}, refit=False).fit(X, y)
-    assert sum(sizes) == 400
+    assert sum(sizes) == 5 * (64 + 80)
 
 
 def test_verbose_output_is_grid_searchs(capsys):

@@ -1,3 +1,4 @@
+import inspect
 import warnings
 
 import pytest
@@ -16,8 +17,8 @@ SEARCHES = [
 
 def plain_twin(search):
     plain = GridSearchCV if isinstance(search, GridSearchCV) else RandomizedSearchCV
-    ours = ("holdout", "confidence", "guess", "holdout_random_state")
-    return plain(**{k: v for k, v in search.get_params(deep=False).items() if k not in ours})
+    theirs = inspect.signature(plain).parameters
+    return plain(**{k: v for k, v in search.get_params(deep=False).items() if k in theirs})
 
 
 @parametrize_with_checks(SEARCHES)

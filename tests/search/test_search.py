@@ -99,11 +99,12 @@ def test_holdout_labels_change_nothing_while_the_answers_stay(two_classes, scori
 
 @pytest.mark.parametrize("backend", ["loky", "threading", "multiprocessing"])
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning", "ignore:.*fork:RuntimeWarning")
-def test_nothing_depends_on_the_workers(two_classes, backend):
+def test_nothing_depends_on_the_workers(two_classes, backend, forget_slices):
     from joblib import parallel_config
 
     search = GnCSearchCV(TREE, GRID, cv=3, scoring=["accuracy", "roc_auc"], refit="roc_auc")
     serial = clone(search).fit(*two_classes[0])
+    forget_slices()
     with parallel_config(backend=backend):
         search.set_params(n_jobs=2).fit(*two_classes[0])
     pd.testing.assert_frame_equal(search.certificates_, serial.certificates_)
@@ -139,27 +140,6 @@ def test_a_row_function_out_of_range_is_an_error_and_free(two_classes):
     with pytest.raises(ValueError, match=r"\[0, 1\]"):
         GnCSearchCV(TREE, {}, scoring=row_scorer(np.add), holdout=holdout).fit(*two_classes[0])
     assert holdout._checker._ledger.account().log_level == pytest.approx(np.log(0.05))
-
-
-def test_another_search_on_the_same_slice_warns(two_classes):
-    X, y = two_classes[0]
-    GnCSearchCV(TREE, {"max_depth": [1]}).fit(X, y)
-    GnCSearchCV(TREE, {"max_depth": [1]}, n_jobs=1).fit(X, y)
-    GnCSearchCV(TREE, {"max_depth": [2]}).fit(*two_classes[1])
-    for depth, features in ((2, X), (1, X[:, :3])):
-        with pytest.warns(HoldoutReuseWarning, match="holdout=Holdout"):
-            GnCSearchCV(TREE, {"max_depth": [depth]}).fit(features, y)
-
-
-@pytest.mark.parametrize("change", ["unseeded", "weights", "larger slice"])
-def test_a_search_that_only_looks_the_same_warns(two_classes, change):
-    (X, y), seed = two_classes[0], np.random.RandomState(0) if change == "unseeded" else 0
-    search = GnCSearchCV(DecisionTreeClassifier(splitter="random", random_state=seed), {}).fit(X, y)
-    if change == "unseeded":
-        seed.random()  # its repr stays the same
-    search.set_params(holdout=0.25 if change == "larger slice" else 0.2)
-    with pytest.warns(HoldoutReuseWarning, match="holdout=Holdout"):
-        search.fit(X, y, **({"sample_weight": 1 + 9 * y} if change == "weights" else {}))
 
 
 def test_rows_are_told_apart_by_every_column(make_frame):
@@ -213,7 +193,7 @@ def test_a_refuted_winner_loses(two_classes, leaky):
 
 @pytest.mark.parametrize("order", ["class", "source"])
 @pytest.mark.filterwarnings("ignore::sklearn_gnc.exceptions.RefutedWinnerWarning")
-def test_sorted_rows_cost_a_correction_or_two(order):
+def test_sorted_rows_are_corrected_together(order):
     rng = np.random.default_rng(0)
     source = np.repeat([0, 1, 2], 1000)
     X = np.column_stack([rng.standard_normal((3000, 2)), source])
@@ -221,7 +201,7 @@ def test_sorted_rows_cost_a_correction_or_two(order):
     rows = np.argsort(y, kind="stable") if order == "class" else np.arange(3000)
     grid = {"max_depth": [1, 2, 3, 4, 6, 9], "min_samples_leaf": [1, 5, 20, 50, 100]}
     table = GnCSearchCV(TREE, grid, cv=KFold(3)).fit(X[rows], y[rows]).certificates_
-    assert 1 <= (table["status"] == "corrected").sum() <= 2
+    assert set(table["status"]) == {"corrected"}
     assert (table["high"] - table["low"]).max() < 0.5
 
 

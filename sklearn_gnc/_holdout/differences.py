@@ -1,0 +1,196 @@
+"""Keeping what it takes to compare any candidate with a winner that is not yet known."""
+
+from __future__ import annotations
+
+import bisect
+import math
+import pickle
+import tempfile
+from dataclasses import replace
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+
+from sklearn_gnc._core import sequential
+from sklearn_gnc._core.betting import Floats
+from sklearn_gnc._core.evidence import Evidence
+from sklearn_gnc._core.forecast import deviations, from_angle, to_angle
+from sklearn_gnc._core.verdict import Rival
+from sklearn_gnc._holdout.checker import Checker, Prediction
+from sklearn_gnc._holdout.seal import sealed
+from sklearn_gnc._metrics.base import Metric, Question, Rows, Scale, paired
+
+_IN_MEMORY = 2**20  # bytes; the rest goes to a temporary file without a name
+_AVERAGED = 0.8  # about what averaging over the fold models leaves of a difference's noise
+
+
+class Differences:
+    """One metric's candidates, row by row, until ``close``.
+
+    A bounded linear score keeps each unit's value, averaged over the fold models. Any other keeps
+    the predictions, for the metric's own paired test.
+    """
+
+    def __init__(self, checker: Checker, metric: Metric) -> None:
+        self._checker, self._metric, self.usable = checker, metric, metric.pairable
+        self._file = tempfile.SpooledTemporaryFile(_IN_MEMORY)  # noqa: SIM115
+        self._kept: dict[int, tuple[int, Scale | None]] = {}
+        self._guess: Rows | None = None
+        self._shares: list[Floats | None] = [None, None]  # of guess units, and of hidden ones
+
+    @property
+    def places(self) -> list[int]:
+        return list(self._kept)
+
+    def close(self) -> None:
+        self._file.close()
+
+    def add(
+        self, place: int, metric: Metric, question: Question, guess: Rows, hidden: Prediction | None
+    ) -> None:
+        self._guess = first = self._guess or guess
+        alike = np.array_equal(first.folds, guess.folds) and np.array_equal(first.y, guess.y)  # type: ignore[arg-type]
+        self.usable &= metric == self._metric and alike
+        if not self.usable:
+            return
+        kept: tuple[Any, Any]
+        # A cap on each row's difference can be far lower than the caps on two losses.
+        linear = question.units is not None and question.scale.cap is None
+        if question.units is None or not linear:
+            every = hidden and hidden.by_fold
+            small = hidden and hidden._replace(
+                values=_compact(hidden.values), by_fold=None if every is None else _compact(every)
+            )
+            kept = (_compact(guess.prediction), guess.classes), small
+        else:
+            values, self._shares[0] = question.units(guess)
+            kept = (
+                _compact(1.0 - values, np.float32),
+                sealed(partial(self._average, question, hidden)),
+            )
+        self._kept[place] = self._file.seek(0, 2), question.scale if linear else None
+        try:
+            pickle.dump(kept, self._file)
+        except OSError:  # a full disk
+            self.usable = False
+
+    def rivals(self, winner: int, others: list[int]) -> list[Rival] | None:
+        """Pair each of the others with the winner; None if the guess rows do not allow it."""
+        pair = self._by_metric if self._kept[winner][1] is None else self._by_units
+        best = self._load(winner)
+        try:
+            return [pair(place, winner, best) for place in others]
+        except ValueError:
+            return None
+
+    def _load(self, place: int) -> Any:
+        self._file.seek(self._kept[place][0])
+        return pickle.load(self._file)
+
+    def _average(self, question: Question, hidden: Prediction | None) -> tuple[np.ndarray, int]:
+        assert question.units is not None and hidden is not None  # noqa: PT018
+        models = [question.units(self._checker._rows.rows(part)) for part in _fold_models(hidden)]
+        self._shares[1] = models[0][1]
+        return _compact(sum(1.0 - values for values, _ in models), np.float32), len(models)
+
+    def _by_units(self, place: int, winner: int, best: Any) -> Rival:
+        own, theirs = (_line(self._kept[i][1]) for i in (place, winner))
+
+        def difference(first: Floats, second: Floats) -> Floats:
+            return own[0] - theirs[0] - own[1] * first + theirs[1] * second
+
+        most = max(own[0], own[0] - own[1]) - min(theirs[0], theirs[0] - theirs[1])
+        guessed = difference(self._load(place)[0].astype(float), best[0].astype(float))
+        shares = np.ones(len(guessed)) if self._shares[0] is None else self._shares[0]
+        counted, units = max(float(shares.sum()), 1e-9), self._checker.shape.units
+        gap = float(guessed @ shares) / counted
+        squares = float(np.square(shares * (guessed - gap)).sum())
+        error = math.hypot(math.sqrt(squares), most / 4) / counted
+        noise = _AVERAGED * error * math.sqrt(len(shares) / units)
+        variance, weight = _AVERAGED**2 * squares / len(shares), counted * units / len(shares)
+
+        def reach(log_level: float) -> float:
+            outlier = most * -log_level / weight  # even a twin could differ on unseen rows
+            return max(1.12 * deviations(log_level) * noise + outlier / 4, 1.15 * outlier)
+
+        def refutes(bounds: Floats, log_level: float) -> int:
+            sums = self._load(place)[1], best[1]
+            if sums[0] is None or sums[1] is None:
+                return int(np.count_nonzero(bounds >= most))
+            values = difference(*(total.astype(float) / count for total, count in sums))
+            order, hidden = self._order(), self._shares[1]
+            found = sequential.refutes_at_least(
+                values[order],
+                None if hidden is None else hidden[order],
+                most,
+                variance,
+                bounds,
+                log_level,
+            )
+            return int(np.append(found, False).argmin())
+
+        return Rival(gap, error, noise, most, reach, refutes)
+
+    def _order(self) -> np.ndarray:
+        """Shuffle the units, which may come sorted."""
+        return self._checker.coins(3).permutation(self._checker.shape.units)
+
+    def _by_metric(self, place: int, winner: int, best: Any) -> Rival:
+        sides, template = (self._load(place), best), self._guess
+        assert template is not None
+        first, second = (replace(template, prediction=p, classes=c) for (p, c), _ in sides)
+        question = self._metric.pose_difference(first, second, self._checker.shape)
+        evidence = sealed(partial(self._weigh, question, sides[0][1], sides[1][1]))
+        forecast, slope = question.forecast, 2 * question.scale.to_score(1.0)
+        assert forecast is not None
+        most, score, upwards = abs(slope) / 2, forecast.score, slope > 0
+        error = abs(slope) * forecast.standard_error
+
+        @cache
+        def reach(log_level: float) -> float:
+            angle = to_angle(score) + math.copysign(forecast.reach(log_level)[upwards], slope)
+            return max(slope * (from_angle(angle) - score), 1e-9 * most)
+
+        def stands(bound: float, log_level: float) -> bool:
+            end = 0.5 + bound / slope
+            low, high = (0.0, end) if upwards else (end, 1.0)
+            return bound < most and not (evidence and evidence.supports(low, high, log_level))
+
+        def refutes(bounds: Floats, log_level: float) -> int:
+            if not stands(bounds[-1], log_level):  # such tests are monotone
+                return len(bounds)
+            return bisect.bisect(
+                bounds, False, hi=len(bounds) - 1, key=lambda b: stands(b, log_level)
+            )
+
+        noise = error / math.sqrt(forecast.size_ratio)
+        return Rival(slope * (score - 0.5), error, noise, most, reach, refutes)
+
+    def _weigh(self, question: Question, first: Prediction, second: Prediction) -> Evidence:
+        rows, coins = self._checker._rows.rows, self._checker.coins()
+        if question.weigh_mean is None:
+            return question.weigh(rows(first, second), coins)
+        pairs = zip(_fold_models(first), _fold_models(second), strict=True)
+        return question.weigh_mean([paired(rows(a), rows(b)) for a, b in pairs], coins)
+
+
+def _fold_models(pooled: Prediction) -> list[Prediction]:
+    if pooled.by_fold is None:
+        return [pooled]
+    return [Prediction(values, pooled.classes) for values in pooled.by_fold]
+
+
+def _line(scale: Scale | None) -> tuple[float, float]:
+    """Return the score of a unit whose value is 1, and how much lower it is at 0."""
+    assert scale is not None
+    return scale.to_score(1.0), scale.to_score(1.0) - scale.to_score(0.0)
+
+
+def _compact(array: Any, otherwise: Any = None) -> np.ndarray:
+    """Use a byte for each number where nothing is lost."""
+    if array.dtype.kind == ("f" if otherwise else "i"):
+        small = array.astype(np.uint8 if otherwise else np.int8)
+        if np.array_equal(small, array):
+            return small
+    return array.astype(otherwise) if otherwise else array

@@ -1,0 +1,68 @@
+"""Noticing that fits or scores fail only because rows were held back."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from sklearn_gnc._search import fits
+from sklearn_gnc._search.fits import Work
+from sklearn_gnc._search.partition import NoCertificateError
+from sklearn_gnc._search.preparation import Setup
+from sklearn_gnc._search.request import Request
+
+_MOST_TRIES = 8
+_TOO_FEW_ROWS = (
+    "some fits or scores fail on the development rows but not on all rows, as happens when a class "
+    "has very few. Hold back fewer rows, or use fewer folds"
+)
+
+
+def has_failed(record: dict[str, Any]) -> bool:
+    scores = record["test_scores"]
+    values = scores.values() if isinstance(scores, dict) else [scores]
+    return bool(record["fit_error"]) or any(np.isnan(value) for value in values)
+
+
+def require_harmless_slice(
+    request: Request, setup: Setup, work: Work, failing: list[dict], *, every: bool = False
+) -> None:
+    """Raise NoCertificateError if a candidate that failed works in a plain search.
+
+    After an exception it is unknown which one failed, so ``every`` candidate must work.
+    Trying that reads the held-back rows, so it happens under seal, and the outcome is paid for.
+    """
+    if not failing or not setup.owns_holdout or request.search.ledger is not None:
+        return
+    assert setup.checker is not None
+    plain = replace(
+        work,
+        y=request.y,
+        fit_params=request.routed.fit,
+        score_params=request.routed.score,
+        X_holdout=None,
+        holdout_rows=None,
+        responses=(),
+        default=None,
+        error_score=np.nan,
+        return_train_score=False,
+        verbose=0,
+        n_jobs=1,  # the seal covers this thread alone
+        cache=None,
+    )
+
+    def works(params: dict) -> bool:
+        runs = (
+            fits.cross_validate(plain, [params], [s], lambda _: {})
+            for s in setup.splitting.as_given()
+        )
+        return not any(has_failed(records[0]) for run in runs for _, records, _ in run)
+
+    def helps(_: Any) -> bool:
+        sample = failing[:: -(-len(failing) // _MOST_TRIES)]
+        return all(map(works, failing)) if every else any(map(works, sample))
+
+    if setup.checker.disclose("rescue", helps, key=request.name):
+        raise NoCertificateError(_TOO_FEW_ROWS)
