@@ -1,4 +1,5 @@
 import _thread
+import signal
 import sqlite3
 import threading
 from contextlib import closing
@@ -12,7 +13,10 @@ from sklearn_gnc._ledger import Ledger
 from sklearn_gnc.exceptions import LedgerError
 
 
-def test_ctrl_c_ends_the_wait_for_a_lock(tmp_path):
+def test_ctrl_c_ends_the_wait_for_a_lock(tmp_path, request):
+    # A background job starts with the signal ignored.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
     holdout = Holdout(np.zeros((50, 1)), ledger=tmp_path / "l.db")
     with closing(sqlite3.connect(tmp_path / "l.db", isolation_level=None)) as other:
         other.execute("BEGIN IMMEDIATE")

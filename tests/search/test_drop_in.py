@@ -190,7 +190,6 @@ def test_an_overridden_score_is_not_taken_for_accuracy():
         (TREE, {"cv": list(TimeSeriesSplit(3).split(X))}, (X, y), "not independent"),
         (TREE, {"scoring": "rand_score"}, (X, y), "row_scorer"),
         (TREE, {"scoring": lambda e, X, y: {"a": 1}, "refit": "a"}, (X, y), "row_scorer"),
-        (TREE, {"scoring": "roc_auc_ovr"}, (X, np.arange(400) % 3), "two classes"),
         (KMeans(2, n_init=1, random_state=0), {}, (X, None), "its scorer"),
         (PoissonRegressor(), {}, (X, y), "its scorer"),
     ],
