@@ -29,9 +29,14 @@ def class_notes(solution: Solution, metric: BoardMetric, positive_chosen: bool) 
     """Point out classes that would spoil a competition."""
     schema, usage = solution.schema, solution.usage
     names = schema.classes
-    if not names or solution.target.ndim > 1:
+    if not names:
         return []
     scored = solution.target if usage is None else solution.target[usage != "Ignored"]
+    if scored.ndim > 1:
+        fewer = np.minimum(scored.sum(axis=0), len(scored) - scored.sum(axis=0))
+        columns = [schema.target_columns[place] for place in np.flatnonzero(fewer < _RARE)]
+        note = f"The columns {quote_all(columns)} have fewer than {_RARE} rows of one value, which "
+        return [note + "makes every interval much wider."] if columns else []
     counts = np.bincount(scored, minlength=len(names))
     if schema.hides_classes or np.count_nonzero(counts) > max(len(scored) / 2, 20):
         return [

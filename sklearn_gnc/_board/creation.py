@@ -20,7 +20,7 @@ from sklearn_gnc._board.files.spelling import natural_order
 from sklearn_gnc._board.metrics import find_metric
 from sklearn_gnc._board.rules import Rules
 from sklearn_gnc._board.scoring import Scorer
-from sklearn_gnc._board.split import CHECK, GUESS, finite_level, split_rows
+from sklearn_gnc._board.split import CHECK, GUESS, IGNORED, finite_level, split_rows
 from sklearn_gnc._board.store import DATABASE, SAMPLE
 from sklearn_gnc._board.tables import Tables
 from sklearn_gnc._holdout import Checker
@@ -48,9 +48,9 @@ def create_board(
     solution = read_solution(source, task=metric.task, k=metric.k, above=metric.above, **reading)
     solution = settle_classes(_sorted_by_id(solution), metric.name, classes, pos_label)
     schema, target = solution.schema, solution.target
-    metric.require_suitable(schema)
     parts = split_rows(schema.n_rows, solution.usage, np.random.default_rng([seed, 0]))
-    cap = rules.cap or metric.default_cap(target[parts == GUESS], len(schema.classes))
+    metric.require_suitable(schema, target[parts != IGNORED])
+    cap = rules.cap or metric.default_cap(target[parts == GUESS])
     rules = replace(rules, metric=metric.name, cap=cap)
     trial = Checker.start(None, rules.confidence, seed)
     scorer = Scorer(rules, len(schema.classes), target, parts, trial)

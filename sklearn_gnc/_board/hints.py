@@ -36,7 +36,8 @@ def worse_by(
     if gap <= luck + _CLEAR * blur + 1e-12:
         return None
     top, to_score = min(max(float(best.values.mean()), 0.0), 1.0), best.scale.to_score
-    return float(f"{abs(to_score(top) - to_score(max(top - gap, 0.0))):.1g}") or None
+    amount = abs(to_score(top) - to_score(max(top - gap, 0.0)))
+    return float(f"{amount:.1g}") if 0 < amount < math.inf else None
 
 
 def cap_matters(exact: float, capped: float, perfect: float) -> bool:

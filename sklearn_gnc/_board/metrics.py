@@ -8,117 +8,144 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
 
 import numpy as np
-from sklearn import metrics
 
 from sklearn_gnc import _sklearn
 from sklearn_gnc._board import contest_metrics
 from sklearn_gnc._board.files import Schema
+from sklearn_gnc._board.files.faults import quote_all
+from sklearn_gnc._board.files.spelling import as_number
+from sklearn_gnc._board.metric_names import KNOWN, named_scorer
 from sklearn_gnc._holdout import sealed
+from sklearn_gnc._metrics.agreement import Agreement
 from sklearn_gnc._metrics.auc import RocAuc
-from sklearn_gnc._metrics.base import Metric, Rows
+from sklearn_gnc._metrics.base import Metric, Rows, Shape
 from sklearn_gnc._metrics.bounded import Brier, TopK
-from sklearn_gnc._metrics.classwise import MacroAverage
-from sklearn_gnc._metrics.losses import CappedLoss
+from sklearn_gnc._metrics.capped import CappedLoss
+from sklearn_gnc._metrics.classwise import ClassAverage
+from sklearn_gnc._metrics.likelihood import LikelihoodRatio
 from sklearn_gnc._metrics.means import MeanMetric
 from sklearn_gnc._metrics.ratios import PooledRatio
 from sklearn_gnc._metrics.recognition import recognise
+from sklearn_gnc._metrics.skill import Skill
 
-_SHORT_NAMES = {
-    "auc": "roc_auc",
-    "brier": "brier_score",
-    "logloss": "log_loss",
-    "mae": "mean_absolute_error",
-    "mse": "mean_squared_error",
-    "rmse": "root_mean_squared_error",
-}
-_KNOWN = (
-    "accuracy, balanced_accuracy, top_k_accuracy; precision, recall, f1 or jaccard (also with "
-    "_micro or _macro); auc, brier, log_loss, mae, mse, rmse, r2; or scikit-learn's neg_ name of "
-    "a loss"
-)
 _LARGEST = 1e150  # a prediction beyond this could not be squared
+_LOSS_NAMES = {"squared": "squared error", "squared_log": "squared log error"}
+_LEAST_PREDICTIONS = {"squared_log": -1.0, "deviance": 0.0}
 
 
 @dataclass(frozen=True)
 class BoardMetric:
-    """A metric's test, its exact ``function`` of labels and predictions, and how files are read."""
+    """A metric's test, its exact ``function`` of labels and predictions, and what entrants submit.
+
+    ``task``, ``k`` and ``above`` are in the file readers' terms.
+    """
 
     certified: Metric
     function: Callable[..., float]
     task: str
     higher_is_better: bool = True
     k: int | None = None
-    above: float | None = None
 
     @property
     def name(self) -> str:
         return self.certified.name
 
     @property
-    def averages_classes(self) -> bool:
-        return isinstance(self.certified, MacroAverage)
+    def above(self) -> float | None:
+        metric = self.certified
+        return _LEAST_PREDICTIONS.get(metric.kind) if isinstance(metric, CappedLoss) else None
 
     @property
-    def capped_loss(self) -> str:
-        """Name what the cap applies to."""
-        squared = "squared" in self.name or self.name == "r2"
-        return "squared error" if squared else "loss"
+    def averages_classes(self) -> bool:
+        return isinstance(self.certified, ClassAverage)
+
+    @property
+    def cap_terms(self) -> str | None:
+        """Say what the cap does."""
+        metric = self.certified
+        if not isinstance(metric, CappedLoss):
+            return None
+        loss, cap = _LOSS_NAMES.get(metric.kind, "loss"), f"{metric.cap:,.15g}"
+        if isinstance(metric, Skill):
+            return (
+                f"a row counts less if its {loss} passes the cap of {cap} or its label is extreme"
+            )
+        return f"each row's {loss} is capped at {cap}"
+
+    @property
+    def _orders_classes(self) -> bool:
+        return isinstance(self.certified, Agreement) and self.certified.power > 0
 
     def has_positive_class(self, schema: Schema) -> bool:
         """Tell whether entrants must know which of two classes is the positive one."""
-        binary = isinstance(self.certified, PooledRatio) and self.certified.average == "binary"
-        return len(schema.classes) == 2 and (binary or self.task != "label")
+        metric = self.certified
+        binary = isinstance(metric, PooledRatio) and metric.average == "binary"
+        matters = binary or isinstance(metric, LikelihoodRatio) or self.task != "label"
+        return matters and len(schema.classes) == 2 and not schema.more_targets
 
-    def require_suitable(self, schema: Schema) -> None:
-        if isinstance(self.certified, TopK) and len(schema.classes) <= self.certified.k:
+    def require_suitable(self, schema: Schema, labels: np.ndarray) -> None:
+        """Refuse a solution, given its scored rows' labels, on which the metric would mislead."""
+        metric, names = self.certified, schema.classes
+        if isinstance(metric, TopK) and len(names) <= metric.k:
             raise ValueError(
                 "With two classes, the top two are always right. Choose another metric."
             )
+        if self._orders_classes and len(names) > 2 and None in map(as_number, names):
+            raise ValueError(
+                f"{self.name} needs classes in an order, and {quote_all(names)} are not all "
+                "numbers. Number them, or choose kappa."
+            )
+        if isinstance(metric, CappedLoss) and self.task == "number":
+            metric.loss.read(Rows(labels, np.ones(labels.shape)))
 
     def exact(self, rows: Rows) -> float:
         """Compute the score without a cap, or NaN where it is undefined."""
         prediction, options = rows.prediction, {}
         if self.task == "number":
             prediction = np.clip(prediction, -_LARGEST, _LARGEST)
-        elif self.task == "probability" and "labels" in inspect.signature(self.function).parameters:
+        elif self.task == "probability" and prediction.shape[1] == 2:
+            prediction = prediction[:, 1]
+        needs_classes = self.task == "probability" or self._orders_classes
+        if needs_classes and "labels" in inspect.signature(self.function).parameters:
             options["labels"] = rows.classes
-        score = sealed(lambda: self.function(rows.y, prediction, **options))
-        return math.nan if score is None else self.certified.sign * float(score)
+        score = sealed(
+            lambda: self.certified.sign * float(self.function(rows.y, prediction, **options))
+        )
+        if score is not None and not math.isnan(score):
+            return score
+        if self.task != "score" and not isinstance(self.certified, RocAuc):
+            return math.nan
+        # One column without both classes must not void a ranking, so the others decide it.
+        question = self.certified.pose(rows, rows.classes, Shape(len(rows)))
+        assert question.forecast is not None
+        return question.scale.to_score(question.forecast.score)
 
-    def default_cap(self, guess_labels: np.ndarray, n_classes: int) -> float | None:
+    def default_cap(self, guess_labels: np.ndarray) -> float | None:
         """Choose a cap before any submission exists, so that all teams compete on one loss."""
-        metric = self.certified
-        if not isinstance(metric, CappedLoss):
+        if not isinstance(self.certified, CappedLoss):
             return None
-        if metric.kind == "log":
-            # Only a probability under a hundredth of the rarest class's share reaches this cap.
-            counts = np.bincount(guess_labels, minlength=n_classes) + 1
-            return float(math.ceil(math.log(100 * counts.sum() / counts.min())))
-        with np.errstate(over="ignore", invalid="ignore"):
-            errors = np.abs(guess_labels - guess_labels.mean(axis=0))
-            cap = float((errors if metric.kind == "absolute" else errors**2).max())
-        if not 1e-100 < cap < 1e100 or np.ptp(guess_labels) == 0:
+        with np.errstate(all="ignore"):
+            usable = self.task != "number" or 1e-50 < np.ptp(guess_labels, axis=0).max() < 1e50
+        if not usable:
             raise ValueError(
                 f"No cap for {self.name} can be chosen, since the true values are constant or of "
                 "an extreme size. Check the target column, or set the cap yourself."
             )
-        step = 10.0 ** (math.floor(math.log10(cap)) - 1)
-        return float(f"{math.ceil(cap / step) * step:.2g}")
+        return self.certified.label_cap(Rows(guess_labels, guess_labels))
 
 
 def find_metric(name: str, cap: float | None = None) -> BoardMetric:
     """Look a metric up. A loss under its plain name stays positive, so that lower is better."""
     wanted = name.strip().lower() if isinstance(name, str) else ""
-    found = _contest_metric(wanted) or _scorer_metric(_SHORT_NAMES.get(wanted, wanted))
+    found = _contest_metric(wanted) or _scorer_metric(wanted)
     if found is None:
-        raise ValueError(f"A leaderboard cannot certify the metric {name!r}. Use {_KNOWN}.")
+        raise ValueError(f"A leaderboard cannot certify the metric {name!r}. Use {KNOWN}.")
     if isinstance(found.certified, CappedLoss):
         return replace(found, certified=replace(found.certified, cap=cap))
     if cap is not None:
-        raise ValueError(f"cap is for unbounded losses, and {found.name} is bounded. Drop it.")
+        raise ValueError(f"cap is for unbounded losses, and {found.name} has none. Drop it.")
     return found
 
 
@@ -133,31 +160,28 @@ def _contest_metric(name: str) -> BoardMetric | None:
 
 
 def _scorer_metric(name: str) -> BoardMetric | None:
-    plain_loss = f"neg_{name}" in metrics.get_scorer_names()
-    if not plain_loss and name not in metrics.get_scorer_names():
+    if (named := named_scorer(name)) is None:
         return None
-    scorer = metrics.get_scorer(f"neg_{name}" if plain_loss else name)
-    metric, parts = _without_replacement(recognise(scorer)), _sklearn.scorer_parts(scorer)
-    if metric is None or parts is None:
+    metric = _without_replacement(recognise(named.scorer))
+    if metric is None or (parts := _sklearn.scorer_parts(named.scorer)) is None:
         return None
-    metric = replace(metric, name=name, sign=1) if plain_loss else metric
-    function: Any = (
-        _brier if isinstance(metric, Brier) else partial(parts.function, **parts.options)
-    )
-    return BoardMetric(metric, function, _task(metric), not plain_loss)
+    metric = replace(metric, name=named.name, sign=1 if named.plain_loss else metric.sign)
+    function = partial(parts.function, **parts.options)
+    exact = _brier if isinstance(metric, Brier) else function
+    return BoardMetric(metric, exact, _task(metric), not named.plain_loss)
 
 
 def _without_replacement(metric: Metric | None) -> Metric | None:
     """Return a metric's test if ``docs/leaderboard-guarantee.md`` shows it valid for a board."""
     if isinstance(metric, RocAuc):
         return replace(metric, finite=True)
-    if isinstance(metric, MacroAverage):
-        return replace(metric, complete=True)
-    return metric if isinstance(metric, MeanMetric) else None
+    if isinstance(metric, ClassAverage | Agreement):
+        return replace(metric, complete=True)  # a board knows all of its classes
+    return metric if isinstance(metric, MeanMetric | CappedLoss | LikelihoodRatio) else None
 
 
 def _task(metric: Metric) -> str:
-    if isinstance(metric, RocAuc):
+    if isinstance(metric, RocAuc) and metric.multi_class == "raise":
         return "score"
     if "predict_proba" in metric.response:
         return "probability"
@@ -166,6 +190,5 @@ def _task(metric: Metric) -> str:
 
 def _brier(y: np.ndarray, probabilities: np.ndarray) -> float:
     """Do as scikit-learn does, whose oldest supported release lacks more than two classes."""
-    classes = np.arange(probabilities.shape[1])
-    errors = probabilities - (y[:, np.newaxis] == classes)
-    return float(np.square(errors).sum(axis=1).mean()) / (2 if len(classes) == 2 else 1)
+    truth = y if probabilities.ndim == 1 else y[:, np.newaxis] == np.arange(probabilities.shape[1])
+    return float(np.square(probabilities - truth).sum()) / len(y)

@@ -64,9 +64,9 @@ def metric_terms(board: dict[str, Any]) -> str:
     if board["pos_label"] is not None:
         terms.append(f"The positive class is {quote(board['pos_label'])}.")
     if board["cap"] is not None and board["final_exact"]:
-        terms.append(f"In public scores, {_cap_terms(board)}. The final ranking has no cap.")
+        terms.append(f"In public scores, {board['cap_terms']}. The final ranking has no cap.")
     elif board["cap"] is not None:
-        terms.append(f"In all scores, {_cap_terms(board)}.")
+        terms.append(f"In all scores, {board['cap_terms']}.")
     return " ".join(terms)
 
 
@@ -86,13 +86,9 @@ def score_text(score: float) -> str:
     return f"{score:,.{max(5 - math.floor(math.log10(abs(score))), 0)}f}"
 
 
-def _cap_terms(board: dict[str, Any]) -> str:
-    return f"each row's {board['capped_loss']} is capped at {board['cap']:,.15g}"
-
-
 def _interval_about(board: dict[str, Any]) -> str:
     text = "Each interval is for an entry's score on the check and private rows together"
-    text += "." if board["cap"] is None else f", where {_cap_terms(board)}."
+    text += "." if board["cap"] is None else f", where {board['cap_terms']}."
     if board["final"] and board["final_exact"]:
         text += " A final score is exact, and for the private rows alone."
     return text

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
-from decimal import Decimal
+from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Decimal
 
 from sklearn_gnc._core.certificate import Certificate
 from sklearn_gnc._core.check import Option
@@ -18,7 +18,7 @@ class CoarseScale(Scale):
     """A scale whose certificates are rounded, so that the ledger holds just what was shown."""
 
     def certificate(self, answer: Option, confidence: float) -> Certificate:
-        return coarsen(super().certificate(answer, confidence))
+        return coarsen(super().certificate(answer, confidence), math.isinf(self.to_score(1.0)))
 
 
 def step_for(half_width: float) -> Decimal:
@@ -28,19 +28,24 @@ def step_for(half_width: float) -> Decimal:
     return next(step for step in steps if step <= most)
 
 
-def coarsen(certificate: Certificate) -> Certificate:
-    """Round the score to the nearest step and the ends outwards, which keeps them valid."""
+def coarsen(certificate: Certificate, unbounded: bool = False) -> Certificate:
+    """Round the score to the nearest step and the ends outwards, which keeps them valid.
+
+    On an ``unbounded`` scale, the far end says nothing about the score's precision.
+    """
     if certificate.status == "uncertified":
         return replace(certificate, score=math.nan)
-    score, low, high = (
-        Decimal(repr(value)) for value in (certificate.score, certificate.low, certificate.high)
-    )
-    half_width = float(high - low) / 2
+    half_width = (certificate.high - certificate.low) / 2
+    if unbounded:
+        half_width = min(half_width, abs(certificate.score) or 1.0)
+    if not 0 < half_width < math.inf:
+        return certificate
     step, fine = step_for(half_width), step_for(half_width / _FINER_ENDS)
-    score = round(score / step) * step
-    return replace(
-        certificate,
-        score=float(score),
-        low=float(min(math.floor(low / fine) * fine, score)),
-        high=float(max(math.ceil(high / fine) * fine, score)),
-    )
+    score = _rounded(certificate.score, step, ROUND_HALF_EVEN)
+    low = min(_rounded(certificate.low, fine, ROUND_FLOOR), score)
+    high = max(_rounded(certificate.high, fine, ROUND_CEILING), score)
+    return replace(certificate, score=score, low=low, high=high)
+
+
+def _rounded(value: float, step: Decimal, direction: str) -> float:
+    return float((Decimal(repr(value)) / step).to_integral_value(direction) * step) + 0.0

@@ -43,7 +43,8 @@ class Scorer:
     ) -> None:
         self._metric, self._cap = find_metric(rules.metric, rules.cap), rules.cap
         self._classes = np.arange(n_classes) if n_classes and target.ndim == 1 else None
-        if self._metric.averages_classes:  # a class without rows would only add width
+        if self._metric.averages_classes and target.ndim == 1:
+            # A class without rows would only add width. This does not depend on the split.
             self._classes = np.unique(target[parts != IGNORED])
         self.rows = [np.flatnonzero(parts == part) for part in (GUESS, CHECK, PRIVATE)]
         self._guess_labels = target[self.rows[GUESS]]
@@ -52,11 +53,10 @@ class Scorer:
 
     def summary(self, schema: Schema) -> dict[str, Any]:
         """Say what entrants must know of the metric and the solution."""
-        positive = self._metric.has_positive_class(schema) and len(schema.target_columns) == 1
         return {
             "higher_is_better": self.higher_is_better,
-            "pos_label": schema.classes[-1] if positive else None,
-            "capped_loss": self._metric.capped_loss,
+            "pos_label": schema.classes[-1] if self._metric.has_positive_class(schema) else None,
+            "cap_terms": self._metric.cap_terms,
             "columns": [schema.id_column, *schema.value_columns],
             "rows": schema.n_rows,
         }
@@ -66,8 +66,10 @@ class Scorer:
         guessed = self._guess_labels
         if self._metric.task == "probability":
             guessed = (guessed[:, np.newaxis] == self._classes).astype(float)
-        elif self._metric.above is not None:
-            guessed = guessed + 1
+        elif self._metric.task == "number":
+            guessed = np.ones(guessed.shape)
+        elif self._metric.task == "label":
+            guessed = np.sort(guessed, axis=0)
         self.pose(guessed)
 
     def entry(self, prediction: np.ndarray) -> Entry:

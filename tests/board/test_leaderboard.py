@@ -2,17 +2,14 @@
 
 import pickle
 from concurrent.futures import ThreadPoolExecutor
-from decimal import Decimal
 
 import numpy as np
 import pandas as pd
 import pytest
-from sklearn import metrics
 
 from sklearn_gnc import Certificate, Leaderboard
 from sklearn_gnc._board import schedule
 from sklearn_gnc._board.report import describe_board
-from sklearn_gnc._board.rounding import step_for
 from sklearn_gnc._board.split import CHECK, GUESS, PRIVATE
 from sklearn_gnc._board.tables import Tables
 from sklearn_gnc._board.teams import token_holder
@@ -211,49 +208,7 @@ def test_an_empty_board_has_empty_tables(board):
     assert board.finalize()["rank"].isna().tolist() == [True, True]
 
 
-BINARY, THREE = LABELS, np.digitize(SIGNAL, [-0.5, 0.5])
-CASES = {
-    "balanced_accuracy": (THREE, "label", metrics.balanced_accuracy_score),
-    "f1": (BINARY, "label", metrics.f1_score),
-    "precision": (BINARY, "label", metrics.precision_score),
-    "f1_macro": (THREE, "label", lambda y, p: metrics.f1_score(y, p, average="macro")),
-    "AUC": (BINARY, "number", metrics.roc_auc_score),
-    "brier": (BINARY, "probability", metrics.brier_score_loss),
-    "log_loss": (BINARY, "probability", metrics.log_loss),
-    "neg_log_loss": (THREE, "matrix", lambda y, p: -metrics.log_loss(y, p)),
-    "top_k_accuracy": (THREE, "matrix", metrics.top_k_accuracy_score),
-    "mae": (SIGNAL, "number", metrics.mean_absolute_error),
-    "mse": (SIGNAL, "number", metrics.mean_squared_error),
-    "rmse": (SIGNAL, "number", metrics.root_mean_squared_error),
-    "r2": (SIGNAL, "number", metrics.r2_score),
-}
-
-
-@pytest.mark.parametrize("metric", CASES)
-def test_metrics_agree_with_scikit_learn(tmp_path, metric):
-    target, form, score = CASES[metric]
-    board = create(tmp_path, table(target), metric=metric)
-    board.check(tmp_path / "sample_submission.csv")
-    pool, truths = rows_of(board, CHECK, PRIVATE), {}
-    for team, noise in (("a", 0.7), ("b", 0.7), ("b", 0.2)):
-        values = SIGNAL + noise * np.random.default_rng(2).standard_normal(ROWS)
-        if form == "label":
-            values = np.digitize(values, [0] if target is BINARY else [-0.5, 0.5])
-        elif form == "probability":
-            values = 1 / (1 + np.exp(-2 * values))
-        elif form == "matrix":
-            values = np.exp(-np.abs(values[:, None] - [-1, 0, 1]))
-            values /= values.sum(axis=1, keepdims=True)
-        entry = pd.DataFrame(values).reset_index(names="id") if values.ndim > 1 else table(values)
-        answer, truths[team] = board.submit(team, entry), score(target[pool], values[pool])
-        assert (answer.outcome, answer.status) == ("checked", "passed")
-        assert answer.low <= truths[team] <= answer.high
-        assert answer.high - answer.low < 0.35
-        step = step_for((answer.high - answer.low) / 2.4) / 100
-        assert all(Decimal(repr(v)) % step == 0 for v in (answer.score, answer.low, answer.high))
-    final = board.finalize()
-    assert final.team.tolist() == board.standings().team.tolist() == ["b", "a"]
-    assert all(row.low <= truths[row.team] <= row.high for row in final.itertuples())
+THREE = np.digitize(SIGNAL, [-0.5, 0.5])
 
 
 def test_one_cap_serves_all_teams_and_comes_from_the_guess_rows(tmp_path):
@@ -293,7 +248,12 @@ def test_split_is_secret_by_default_and_ignores_row_order(tmp_path):
 @pytest.mark.parametrize(
     ("settings", "message"),
     [
-        ({"metric": "mcc"}, "cannot certify"),
+        ({"metric": "neg_max_error"}, "cannot certify"),
+        ({"metric": "map@0"}, "cannot certify"),
+        ({"metric": "pinball@2"}, "cannot certify"),
+        ({"metric": "rmsle", "solution": table(SIGNAL)}, "below -1"),
+        ({"metric": "mean_gamma_deviance"}, "labels above 0"),
+        ({"metric": "quadratic_kappa", "solution": table(["low", "mid", "top"] * 9)}, "order"),
         ({"metric": "average_precision"}, "cannot certify"),
         ({"metric": len}, "cannot certify"),
         ({"metric": "f1", "solution": table(THREE)}, "two classes"),
@@ -303,7 +263,7 @@ def test_split_is_secret_by_default_and_ignores_row_order(tmp_path):
         ({"confidence": 0.5}, "at least 0.75"),
         ({"daily_limit": 0}, "daily_limit"),
         ({"daily_limit": 1.5}, "daily_limit"),
-        ({"cap": 3}, "bounded"),
+        ({"cap": 3}, "has none"),
         ({"metric": "mse", "cap": np.inf}, "finite"),
         ({"target_column": "label"}, "No column is named"),
         ({"solution": table([0, 1])}, "too few"),

@@ -57,7 +57,7 @@ def test_a_whole_competition(run):
     ("line", "code", "words"),
     [
         ("check b nowhere.csv", 1, "Cannot read nowhere.csv"),
-        (f"{INIT} --metric mcc", 2, "cannot certify"),
+        (f"{INIT} --metric average_precision", 2, "cannot certify"),
         ("serve b --max-mb 0", 2, "above 0"),
         ("serve b --port 70000", 2, "65535"),
         ("check b bad.csv", 3, "Repeated ids"),
