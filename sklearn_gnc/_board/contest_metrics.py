@@ -18,6 +18,7 @@ def average_precisions(relevant: np.ndarray, ranked: np.ndarray) -> np.ndarray:
     Both arrays hold distinct codes of labels in each row, and 0 for none. The sum of the precisions
     at the hits is divided by the number of relevant labels, or by ``k`` if that is less.
     """
+    relevant, ranked = (codes.reshape(len(codes), -1) for codes in (relevant, ranked))
     hits = np.zeros(ranked.shape, dtype=bool)
     for labels in relevant.T:
         hits |= ranked == labels[:, np.newaxis]
@@ -42,8 +43,7 @@ class MeanAveragePrecision(MeanMetric):
 
     def measure(self, guesses: Sequence[Rows], classes: np.ndarray | None, units: int) -> Measure:
         def tally(rows: Rows) -> tuple[np.ndarray, None]:
-            relevant = rows.labels.reshape(len(rows), -1)
-            return average_precisions(relevant, rows.prediction.reshape(len(rows), -1)), None
+            return average_precisions(rows.labels, rows.prediction), None
 
         return Measure(tally, self.scale())
 

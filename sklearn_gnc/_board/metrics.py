@@ -18,12 +18,14 @@ from sklearn_gnc._board.files.faults import quote_all
 from sklearn_gnc._board.files.spelling import as_number
 from sklearn_gnc._board.metric_names import KNOWN, named_scorer
 from sklearn_gnc._holdout import sealed
+from sklearn_gnc._metrics import caps
 from sklearn_gnc._metrics.agreement import Agreement
 from sklearn_gnc._metrics.auc import RocAuc
 from sklearn_gnc._metrics.base import Metric, Rows, Shape
 from sklearn_gnc._metrics.bounded import Brier, TopK
 from sklearn_gnc._metrics.capped import CappedLoss
-from sklearn_gnc._metrics.classwise import ClassAverage
+from sklearn_gnc._metrics.classwise import MacroAverage
+from sklearn_gnc._metrics.confusion import ConfusionMetric
 from sklearn_gnc._metrics.likelihood import LikelihoodRatio
 from sklearn_gnc._metrics.means import MeanMetric
 from sklearn_gnc._metrics.ratios import PooledRatio
@@ -31,6 +33,7 @@ from sklearn_gnc._metrics.recognition import recognise
 from sklearn_gnc._metrics.skill import Skill
 
 _LARGEST = 1e150  # a prediction beyond this could not be squared
+_UNCAPPED_SHARE = 0.995
 _LOSS_NAMES = {"squared": "squared error", "squared_log": "squared log error"}
 _LEAST_PREDICTIONS = {"squared_log": -1.0, "deviance": 0.0}
 
@@ -59,7 +62,7 @@ class BoardMetric:
 
     @property
     def averages_classes(self) -> bool:
-        return isinstance(self.certified, ClassAverage)
+        return isinstance(self.certified, MacroAverage)
 
     @property
     def cap_terms(self) -> str | None:
@@ -69,9 +72,7 @@ class BoardMetric:
             return None
         loss, cap = _LOSS_NAMES.get(metric.kind, "loss"), f"{metric.cap:,.15g}"
         if isinstance(metric, Skill):
-            return (
-                f"a row counts less if its {loss} passes the cap of {cap} or its label is extreme"
-            )
+            return f"a row counts less if its label is extreme or its {loss} is above {cap}"
         return f"each row's {loss} is capped at {cap}"
 
     @property
@@ -108,8 +109,12 @@ class BoardMetric:
         elif self.task == "probability" and prediction.shape[1] == 2:
             prediction = prediction[:, 1]
         needs_classes = self.task == "probability" or self._orders_classes
-        if needs_classes and "labels" in inspect.signature(self.function).parameters:
+        parameters = inspect.signature(self.function).parameters
+        if needs_classes and "labels" in parameters:
             options["labels"] = rows.classes
+        elif self.averages_classes and rows.classes is not None and "average" in parameters:
+            # A class that the solution lacks is not averaged over, even if it is predicted.
+            options["labels"] = np.intersect1d(rows.classes, np.union1d(rows.labels, prediction))
         score = sealed(
             lambda: self.certified.sign * float(self.function(rows.y, prediction, **options))
         )
@@ -123,17 +128,26 @@ class BoardMetric:
         return question.scale.to_score(question.forecast.score)
 
     def default_cap(self, guess_labels: np.ndarray) -> float | None:
-        """Choose a cap before any submission exists, so that all teams compete on one loss."""
-        if not isinstance(self.certified, CappedLoss):
+        """Choose a cap before any submission exists, so that all teams compete on one loss.
+
+        A cap for the unseen tail too would make the intervals several times wider, and the final
+        ranking has no cap anyway.
+        """
+        metric = self.certified
+        if not isinstance(metric, CappedLoss):
             return None
+        if metric.loss.classes:
+            return metric.label_cap(Rows(guess_labels, guess_labels))
+        y, _ = metric.loss.read(Rows(guess_labels, np.ones(guess_labels.shape)))
         with np.errstate(all="ignore"):
-            usable = self.task != "number" or 1e-50 < np.ptp(guess_labels, axis=0).max() < 1e50
-        if not usable:
+            losses = metric.loss(y, metric.loss.best(y, np.ones(len(y))))
+        cap = np.quantile(losses, _UNCAPPED_SHARE, axis=0, method="higher").max() or losses.max()
+        if not 1e-100 < cap < 1e100 or (y == y[0]).all():
             raise ValueError(
                 f"No cap for {self.name} can be chosen, since the true values are constant or of "
                 "an extreme size. Check the target column, or set the cap yourself."
             )
-        return self.certified.label_cap(Rows(guess_labels, guess_labels))
+        return caps.rounded(float(cap))
 
 
 def find_metric(name: str, cap: float | None = None) -> BoardMetric:
@@ -175,9 +189,10 @@ def _without_replacement(metric: Metric | None) -> Metric | None:
     """Return a metric's test if ``docs/leaderboard-guarantee.md`` shows it valid for a board."""
     if isinstance(metric, RocAuc):
         return replace(metric, finite=True)
-    if isinstance(metric, ClassAverage | Agreement):
+    if isinstance(metric, MacroAverage):
         return replace(metric, complete=True)  # a board knows all of its classes
-    return metric if isinstance(metric, MeanMetric | CappedLoss | LikelihoodRatio) else None
+    shown = MeanMetric | CappedLoss | ConfusionMetric | LikelihoodRatio
+    return metric if isinstance(metric, shown) else None
 
 
 def _task(metric: Metric) -> str:

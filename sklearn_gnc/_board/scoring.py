@@ -94,6 +94,12 @@ class Scorer:
         """Map a score so that higher is better, and a missing one is worst."""
         return -math.inf if math.isnan(score) else score if self.higher_is_better else -score
 
+    def ordered(self, first: Question, second: Question) -> tuple[Question, Question]:
+        """Swap two questions if their values fall as an entry gets better, as for one metric."""
+        to_score = first.scale.to_score
+        rises = self.merit(to_score(0.75)) > self.merit(to_score(0.25))
+        return (first, second) if rises else (second, first)
+
     def measure(self, entry: Entry) -> Query:
         """Put an entry's question to the check rows."""
         checked = entry.prediction[self.rows[CHECK]]

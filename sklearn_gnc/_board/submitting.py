@@ -102,12 +102,13 @@ def _enter(
 
 def _answer(store: Store, tables: Tables, team: Team, entry: Entry) -> Receipt:
     scorer, ladder, question = store.scorer, store.rules.feedback == "ladder", entry.question
-    assert question.values is not None
     standing = None
     if team.standing is not None:
         _, standing = tables.submission(team, team.standing)
         earlier = cache(lambda number: scorer.pose(tables.predictions(team, number)))
-        if team.flagged or (ladder and not climbs(question.values, earlier(team.standing).values)):
+        new, old = scorer.ordered(question, earlier(team.standing))
+        assert new.values is not None and old.values is not None  # noqa: PT018
+        if team.flagged or (ladder and not climbs(new.values, old.values)):
             return _unscored(store, team, entry, standing, earlier(team.best or team.standing))
 
     offer = Offer(question, store.rules.feedback, team, tables.count_teams())
@@ -128,7 +129,7 @@ def _unscored(store: Store, team: Team, entry: Entry, standing: Receipt, best: Q
         store.checker.remember(lambda memory: hold(team, memory))
     secret = store.checker.coins(_HINT_COINS).integers(2**63, size=2)
     noise = np.random.default_rng([*secret, team.id, team.submissions])
-    worse_by = hints.worse_by(entry.question, best, team, noise)
+    worse_by = hints.worse_by(*store.scorer.ordered(entry.question, best), team, noise)
     team.hints += worse_by is not None
     # Whether the cap matters on the guess rows is not told: it would be a free bit for each entry.
     return replace(

@@ -113,13 +113,14 @@ def test_intervals_and_final_scores_are_the_competitions(tmp_path, metric, label
         answer = board.submit(team, frame(values * 3 if labels == "one-hot" else values))
         assert (answer.status, answer.capped) == ("passed", False)
         assert answer.low <= truths[team] <= answer.high
+    assert board.standings().query("not baseline").team.tolist() == ["b", "a"]
     worse = board.submit("b", frame(entries["a"]))
+    assert board.submit("a", frame(entries["b"])).outcome == "checked"
+    board.pick("a", 1)
     assert 0.4 < worse.worse_by / abs(truths["a"] - truths["b"]) < 2
 
     final = board.finalize().query("not baseline")
-    assert (
-        final.team.tolist() == board.standings().query("not baseline").team.tolist() == ["b", "a"]
-    )
+    assert final.team.tolist() == ["b", "a"]
     for row in final.itertuples():
         assert row.low <= truths[row.team] <= row.high
         assert row.score == pytest.approx(score(target[private], entries[row.team][private]), 1e-12)
