@@ -58,7 +58,7 @@ def create_board(
     settings = {
         "rules": asdict(rules),
         "announcement": asdict(announcement),
-        "summary": scorer.summary(schema),
+        "summary": scorer.summary(schema) | {"split_in_blocks": solution.usage_in_blocks},
     }
 
     notes = [*solution.notes, *size_notes(parts)]

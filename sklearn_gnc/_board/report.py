@@ -89,6 +89,11 @@ def score_text(score: float) -> str:
 def _interval_about(board: dict[str, Any]) -> str:
     text = "Each interval is for an entry's score on the check and private rows together"
     text += "." if board["cap"] is None else f", where {board['cap_terms']}."
+    if board.get("split_in_blocks"):
+        text += (
+            " But this board's public and private rows were not drawn at random, so the intervals "
+            "have no guarantee unless both come from one population."
+        )
     if board["final"] and board["final_exact"]:
         text += " A final score is exact, and for the private rows alone."
     return text

@@ -133,7 +133,8 @@ def test_a_baseline_has_a_place_and_no_rank(tmp_path):
 )
 def test_doubtful_boards_get_a_note(tmp_path, settings, note):
     with pytest.warns(GnCWarning, match=note):
-        create(tmp_path, **settings)
+        shown = describe_board(create(tmp_path, **settings)._store)
+    assert ("no guarantee" in shown["interval_about"]) == (note == "blocks")
 
 
 def test_prices_scored_as_classes_are_noted_and_never_shown(tmp_path):
