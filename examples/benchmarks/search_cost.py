@@ -27,6 +27,7 @@ from sklearn.feature_extraction.text import TfidfVectorizer
 from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import GridSearchCV
 from sklearn.naive_bayes import GaussianNB
+from sklearn.neighbors import KNeighborsClassifier
 from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.tree import DecisionTreeClassifier
@@ -62,6 +63,11 @@ SEARCHES = {
     "bayes": (
         GaussianNB(),
         {"var_smoothing": np.logspace(-12, -1, 12)},
+        ("diamonds-ideal", 20_000),
+    ),
+    "neighbours": (
+        KNeighborsClassifier(),
+        {"n_neighbors": range(1, 24, 2)},
         ("diamonds-ideal", 20_000),
     ),
 }

@@ -17,6 +17,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from joblib import wrap_non_picklable_objects
 from sklearn import get_config
 
 from sklearn_gnc import _sklearn
@@ -52,7 +53,7 @@ class Entry:
         """Return what went wrong, if anything did."""
         draft = self.path.with_suffix(f".{uuid.uuid4().hex}.part")
         try:
-            payload = pickle.dumps(value, protocol=5)
+            payload = _pickle(value)
             with open(draft, "xb") as file:
                 file.writelines([self._digest(payload), payload])
             os.replace(draft, self.path)
@@ -66,6 +67,13 @@ class Entry:
         digest = hashlib.sha256(self.path.name.encode())
         digest.update(payload)
         return digest.digest()
+
+
+def _pickle(value: Any) -> bytes:
+    try:
+        return pickle.dumps(value, protocol=5)
+    except (pickle.PicklingError, AttributeError):  # a lambda, or a class made in a function
+        return pickle.dumps(wrap_non_picklable_objects(value, keep_wrapper=False))
 
 
 class Cache:

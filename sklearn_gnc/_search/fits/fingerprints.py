@@ -114,7 +114,7 @@ class _Reader:
 
 def _definition(obj: Any) -> tuple:
     if isinstance(obj, types.ModuleType):
-        return (library_mark(obj.__name__),) if is_library(obj.__name__) else _module(obj)
+        return _module(obj)
     if isinstance(obj, type):
         if _is_installed(obj):
             return library_mark(obj.__module__), obj.__qualname__, obj.__bases__
@@ -129,19 +129,19 @@ def _definition(obj: Any) -> tuple:
         is_named = _look_up(module, obj.__qualname__) is obj
         inner = () if is_named else (_code(obj.__code__), cells, obj.__defaults__)
         return library_mark(module), obj.__qualname__, inner
-    used = dict(_globals_used(obj.__code__, obj.__globals__))
-    return _code(obj.__code__), cells, obj.__defaults__, obj.__kwdefaults__, vars(obj), used
+    used = _values_used(obj, cells)
+    return _code(obj.__code__), obj.__defaults__, obj.__kwdefaults__, vars(obj), used
 
 
 def _is_installed(cls: type) -> bool:
     """A class that a library made at run time can hold a user's methods under its own name."""
-    written = not any(
+    untouched = not any(
         isinstance(member, types.FunctionType)
         and not is_library(member.__globals__.get("__name__", ""))
         for member in vars(cls).values()
     )
     return is_library(cls.__module__) and (
-        written or _look_up(cls.__module__, cls.__qualname__) is cls
+        untouched or _look_up(cls.__module__, cls.__qualname__) is cls
     )
 
 
@@ -153,12 +153,18 @@ def _look_up(module: str, name: str) -> Any:
 
 
 def _module(module: types.ModuleType) -> tuple:
-    """Describe a user's module by all that it defines, since any of it may be looked up."""
+    if is_library(module.__name__):
+        return (library_mark(module.__name__),)
     file = getattr(module, "__file__", None)
-    if file and not file.endswith(".py"):
-        return (Path(file).read_bytes(),)
-    names = vars(module).items()
-    return module.__name__, sorted(item for item in names if not item[0].startswith("__"))
+    return module.__name__, Path(file).read_bytes() if file and Path(file).is_file() else None
+
+
+def _with_attributes(value: Any, names: set[str], above: tuple = ()) -> Any:
+    """Add to a user's module what the code may look up in it. The rest could hold the labels."""
+    if not isinstance(value, types.ModuleType) or value in above or is_library(value.__name__):
+        return value
+    found = sorted(names.intersection(vars(value)))
+    return value, [(n, _with_attributes(vars(value)[n], names, (*above, value))) for n in found]
 
 
 def _code(code: types.CodeType) -> tuple:
@@ -168,21 +174,35 @@ def _code(code: types.CodeType) -> tuple:
     return code.co_code, code.co_exceptiontable, constants, code.co_names, arguments
 
 
-def _globals_used(code: types.CodeType, names: dict[str, Any]) -> Iterator[tuple[str, Any]]:
+def _instructions(code: types.CodeType) -> Iterator[tuple[str, Any]]:
     for instruction in dis.get_instructions(code):
-        name = instruction.argval
-        if instruction.opname in ("LOAD_GLOBAL", "LOAD_NAME") and name in names:
-            yield name, names[name]
-        elif instruction.opname == "IMPORT_NAME":
-            yield from _imported(name, names.get("__package__"))
-        elif isinstance(name, types.CodeType):
-            yield from _globals_used(name, names)
+        if isinstance(instruction.argval, types.CodeType):
+            yield from _instructions(instruction.argval)
+        else:
+            yield instruction.opname, instruction.argval
+
+
+def _values_used(function: Any, cells: list) -> list:
+    """Find what a function reads from outside: its closure, globals and imports."""
+    steps, scope, module = list(_instructions(function.__code__)), function.__globals__, ""
+    used = dict[Any, Any](enumerate(cells))
+    for operation, name in steps:
+        if operation in ("LOAD_GLOBAL", "LOAD_NAME") and name in scope:
+            used[name] = scope[name]
+        elif operation == "IMPORT_NAME":
+            used.update(_imported(module := name, scope.get("__package__")))
+        elif operation == "IMPORT_FROM":
+            used.update(_imported(f"{module}.{name}".lstrip("."), scope.get("__package__")))
+    names = {name for _, name in steps if isinstance(name, str)}
+    return [(name, _with_attributes(value, names)) for name, value in used.items()]
 
 
 def _imported(name: str, package: str | None) -> Iterator[tuple[str, Any]]:
-    """Find the user's modules that an import inside a function may mean."""
-    for full in filter(None, (name, package and f"{package}.{name}".rstrip("."))):
-        if not is_library(full):
+    """Find the user's modules that an import may mean, whether it is absolute or relative."""
+    parts = package.split(".") if package else []
+    for depth in range(len(parts) + 1):
+        full = ".".join([*parts[:depth], name]).rstrip(".")
+        if full and not is_library(full):
             with suppress(ImportError):
                 yield f"import {full}", importlib.import_module(full)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
 from dataclasses import replace
@@ -26,6 +27,7 @@ from sklearn_gnc._sklearn.fits import calls_score, watches_fits
 _TASK_BYTES, _FEWEST, _MOST = 4e6, 8, 64
 # Workers do not wait for their results to be read, so they get only so much at a time.
 _BATCH_BYTES, _TASKS_PER_WORKER = 64e6, 16
+_LEAST_BUSY = 0.75
 _RECORD_BYTES = 20_000  # counted for each fit, so that batches of small fits end too
 
 
@@ -97,9 +99,8 @@ class _Schedule:
         predicted = sum(len(test) for _, test in splits) + sum(map(len, self._holdout_rows))
         size = 8 * predicted * len(work.responses) + _RECORD_BYTES * len(splits)
         most = int(np.clip(_TASK_BYTES * len(splits) // size, _FEWEST, _MOST))
-        fair_share = max(1, self._missing(units) // self._workers)
         batch, members = [], 0
-        for piece in pieces(units, fair_share, most):
+        for piece in self._pieces(units, most):
             batch.append(piece)
             members += sum(len(unit.members) for unit in piece)
             enough = len(batch) * len(splits) >= _TASKS_PER_WORKER * self._workers
@@ -108,11 +109,18 @@ class _Schedule:
                 batch, members = [], 0
         yield batch
 
-    def _missing(self, units: list[Unit]) -> int:
-        """Count the fits that the workers will have to make."""
+    def _pieces(self, units: list[Unit], most_candidates: int) -> list[list[Unit]]:
+        """Give no task more than a worker's share, and halve tasks while many would stand idle."""
         folds = range(len(self._splits))
         entries = (self._job(unit.members[0], fold).entry for unit in units for fold in folds)
-        return sum(entry is None or not entry.path.exists() for entry in entries)
+        missing = sum(entry is None or not entry.path.exists() for entry in entries)
+        most_fits = max(1, missing // self._workers)
+        while True:
+            found = list(pieces(units, most_fits, most_candidates))
+            rounds, largest = len(found) * len(folds) / self._workers, max(map(len, found))
+            if largest == 1 or rounds >= _LEAST_BUSY * math.ceil(rounds):
+                return found
+            most_fits = math.ceil(largest / 2)
 
     def tasks(self, piece: list[Unit]) -> dict[int, tuple]:
         """Return, by fold, the arguments of ``run_task`` for the work that is not in the cache."""

@@ -12,6 +12,8 @@ from sklearn.base import RegressorMixin
 
 from sklearn_gnc import _sklearn
 from sklearn_gnc._metrics.inputs import as_array
+from sklearn_gnc._metrics.losses import own_scorer
+from sklearn_gnc._search.fits.echo import listening
 from sklearn_gnc._search.fits.estimators import has_usual_score
 from sklearn_gnc._search.fits.model import METHODS, Model, OnRows
 from sklearn_gnc._search.fits.work import Response, Work
@@ -68,8 +70,10 @@ class Recorder:
         if only_predicts(self._work) and has_usual_score(estimator, metric):
             return
         try:
-            usual = {"accuracy": _all_right, "r2": RegressorMixin.score}[metric]
-            same = math.isclose(score, usual(view, *data, **params), abs_tol=1e-6)
+            # Not the candidate's own scorer: the certificate is for the first estimator's power.
+            usual = _USUAL.get(metric) or own_scorer(self._work.estimator)
+            with listening(mute=True):
+                same = math.isclose(score, usual(view, *data, **params), abs_tol=1e-6)
         except Exception:
             same = False
         if not same:
@@ -81,3 +85,6 @@ def _all_right(estimator: Any, X: Any, y: Any, sample_weight: Any = None) -> flo
     """Compute accuracy, also for several outputs with many classes, which scikit-learn's cannot."""
     right = as_array(y) == as_array(estimator.predict(X))
     return float(np.average(right.reshape(len(right), -1).all(axis=1), weights=sample_weight))
+
+
+_USUAL: dict[str, Any] = {"accuracy": _all_right, "r2": RegressorMixin.score}

@@ -1,4 +1,5 @@
 import errno
+import importlib
 import os
 import subprocess
 import sys
@@ -14,6 +15,7 @@ from sklearn.linear_model import Ridge
 from sklearn.metrics import make_scorer
 from sklearn.model_selection import KFold
 from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import FunctionTransformer
 
 from sklearn_gnc import GnCSearchCV, Holdout, ReusableHoldoutScorer
 from sklearn_gnc._search.fits import cache, fold, refit, schedule
@@ -142,6 +144,25 @@ def test_every_edit_of_a_users_code_shows(tmp_path, monkeypatch):
     assert digest() == digest(f"GRID = [1, 2]\n\n{unused}")
 
 
+def test_a_users_package_counts_as_far_as_it_is_used(tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    (package := tmp_path / "own_package").mkdir()
+    (package / "__init__.py").write_text("def step(X):\n from . import late\n return late.f(X)")
+    (package / "late.py").write_text("import os\nfrom .far import f\nlabels = os.environ['LABELS']")
+
+    def digest(far, labels):
+        (package / "far.py").write_text(f"def f(X): return {far}")
+        monkeypatch.setenv("LABELS", labels)
+        importlib.invalidate_caches()
+        found = lasting(importlib.import_module("own_package").step, {})
+        for name in ("", ".late", ".far"):
+            del sys.modules[f"own_package{name}"]
+        return found
+
+    assert digest(1, "0") == digest(1, "1") != digest(2, "0")
+
+
 def test_scorers_that_differ_only_in_their_code_miss(tmp_path):
     scorers = [make_scorer(lambda y, p: 1), make_scorer(lambda y, p: 2), lambda model, X, y: 3]
     found = [scores(run(Ridge(), GRID, scoring=s, cache=tmp_path))[0, 0] for s in scorers]
@@ -215,14 +236,15 @@ def test_bad_folders_are_refused(tmp_path):
             run(Ridge(), GRID, cache=bad)
 
 
-def test_the_refit_is_kept(tmp_path):
+@pytest.mark.parametrize("step", ["passthrough", FunctionTransformer(lambda X: X + 1)])
+def test_the_refit_is_kept(tmp_path, step):
     def fit(rows):
-        work = work_for(Ridge(), cache=tmp_path)
-        return refit(work, {"alpha": 3}, rows, lambda *_, **__: nullcontext())
+        work = work_for(make_pipeline(step, Ridge()), cache=tmp_path)
+        return refit(work, {"ridge__alpha": 3}, rows, lambda *_, **__: nullcontext())
 
     (first, seconds), (second, same), (other, _) = fit(None), fit(None), fit(np.arange(50))
     assert seconds == same
-    assert first.coef_.tolist() == second.coef_.tolist() != other.coef_.tolist()
+    assert first.predict(X).tolist() == second.predict(X).tolist() != other.predict(X).tolist()
 
 
 def test_holdout_labels_reach_neither_names_nor_contents(tmp_path):

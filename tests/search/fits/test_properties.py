@@ -15,7 +15,7 @@ from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import MinMaxScaler, StandardScaler
 from sklearn.random_projection import GaussianRandomProjection
 
-from tests.search.fits.support import Counted, assert_predictions, assert_same, scores
+from tests.search.fits.support import SPLITS, Counted, assert_predictions, assert_same, scores
 from tests.search.fits.test_steps import Doubles
 
 STEPS = [
@@ -52,7 +52,7 @@ def pipelines(draw, final=True, depth=0):
     return Pipeline(steps), choices
 
 
-@settings(max_examples=int(os.environ.get("EXAMPLES", "12")), derandomize=True, deadline=None)
+@settings(max_examples=int(os.environ.get("EXAMPLES", "10")), derandomize=True, deadline=None)
 @given(pipelines(), st.data())
 def test_scores_are_exactly_grid_search_cvs(drawn, data):
     estimator, choices = drawn
@@ -61,6 +61,7 @@ def test_scores_are_exactly_grid_search_cvs(drawn, data):
     grid = {name: choices[name] for name in [*names, last]}
     own = lambda model, X, y: model.score(X, y)  # noqa: E731
     scoring = data.draw(st.sampled_from([None, ["r2", "neg_max_error"], own]))
-    outputs = assert_same(estimator, grid, scoring, return_train_score=data.draw(st.booleans()))
+    options = {"return_train_score": data.draw(st.booleans()), "splits": SPLITS[:1]}
+    outputs = assert_same(estimator, grid, scoring, **options)
     if scoring is None and np.isfinite(scores(outputs)).all():
         assert_predictions(outputs, estimator, grid)

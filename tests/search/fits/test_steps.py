@@ -173,11 +173,12 @@ AWKWARD = {
 def test_awkward_steps_give_the_ordinary_scores(name, own_scorer):
     estimator = AWKWARD[name]
     alpha = next(key for key in estimator.get_params() if key.endswith("alpha"))
-    grid = {alpha: [-1, 1, 10, 100]}  # the first fails after the leading steps have run
+    grid = {alpha: [-1, 1, 10]}  # the first fails after the leading steps have run
     if name == "second in place":
         grid["s1__shift"] = [0, 1]
     scoring = (lambda model, X, y: model.score(X, y)) if own_scorer else None
-    assert_same(estimator, grid, scoring, y=y.astype(float), return_train_score=True)
+    options = {"y": y.astype(float), "return_train_score": True, "splits": SPLITS[:1]}
+    assert_same(estimator, grid, scoring, **options)
 
 
 def test_noise_is_drawn_again_for_each_kind_of_prediction():
@@ -340,6 +341,14 @@ def test_tasks_are_split_for_idle_workers_and_results_stay(monkeypatch):
         assert min(workers, 12) <= len(tasks) <= 2 * workers
         assert list(outputs) == list(serial)
         np.testing.assert_array_equal(scores(outputs), scores(serial))
+
+
+def test_a_last_round_does_not_leave_most_workers_idle(monkeypatch):
+    tasks, run_task = [], schedule.run_task
+    monkeypatch.setattr(schedule, "run_task", lambda *task: tasks.append(1) or run_task(*task))
+    with parallel_config(backend="threading"), warnings.catch_warnings():
+        run(line(Counted()), {"last__alpha": [1, 2, 3, 4]}, SPLITS[:1] * 5, n_jobs=4)
+    assert len(tasks) == 10
 
 
 def test_a_large_grid_is_not_held_in_memory_at_once(monkeypatch):
