@@ -176,6 +176,8 @@ class ClassRatios:
             gains, costs = bet.line(self, rest, slopes)
             odds = (self.total(intercepts) + gains - limit) / np.maximum(costs, 1e-300)
             low = np.clip(bet.ratios(np.clip(odds, 0, 1)), rest.low, rest.high)
+            if (low - rest.low <= rest.high - low).all():
+                break
         return low
 
     def _best_flatness(self, estimates: Floats, variances: Floats, limit: float) -> Floats:
@@ -201,6 +203,9 @@ class OddsBet(NamedTuple):
     stake: Floats
     flatness: Floats
 
+    def sizes(self, ratios: Floats) -> Floats:
+        return self.stake / (ratios + self.flatness * (1 - ratios))
+
     def odds(self, ratios: Floats) -> Floats:
         return ratios / (ratios + self.flatness * (1 - ratios))
 
@@ -211,7 +216,7 @@ class OddsBet(NamedTuple):
         """Return the range of each entry's payoff over the box."""
         (fewest, most), ends = entries.hits_within(box), []
         for ratios in (box.high, box.low):
-            bets = self.stake / (ratios + self.flatness * (1 - ratios))
+            bets = self.sizes(ratios)
             ends.append((bets[entries.label], (bets * ratios)[entries.label] * entries.sizes))
         if entries.drift is None:  # then it falls as the ratio rises
             return ends[0][0] * most - ends[0][1], ends[1][0] * most - ends[1][1]

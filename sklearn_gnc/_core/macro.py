@@ -135,7 +135,7 @@ class MacroEvidence(BoundsEvidence):
             entries, box, point = entries.mirrored(), box.mirrored(), point.mirrored()
             plan = plan._replace(ratios=1 - plan.ratios)
         bet = _size_bets(plan, planned_limit(log_level), losses, self._multilabel)
-        payoffs = self._per_unit(bet.payoffs(entries, point)[0])
+        payoffs = self._per_unit(bet.sizes(point.low)[entries.label] * entries.residuals(point))
         multiple, limit = choose_multiple(log_level, float(self._counts @ payoffs**2))
         return entries, box, bet._replace(stake=multiple * bet.stake), limit
 

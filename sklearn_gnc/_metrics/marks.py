@@ -68,11 +68,13 @@ class Marks:
         else:
             self.units = _condense(self._codes, self.classes, None if self._plain else shares)
         self.size = self.units.places.shape[1]
+        self._tallied: dict[tuple, Tallies] = {}
 
     @property
     def codes(self) -> np.ndarray:
         """The true class, and then each model's, for the rows that stand for all."""
-        return self._codes if self.multilabel else self._codes[:, self.units.rows]
+        whole = self.multilabel or self._groups is not None
+        return self._codes if whole else self._codes[:, self.units.rows]
 
     def counted(self, times: Floats) -> Marks:
         """Count each unit of the data so many times."""
@@ -87,10 +89,14 @@ class Marks:
 
     def occurrences(self) -> np.ndarray:
         """Count the units in which each class is true, and is predicted by each model."""
-        codes = list(self._codes)
-        if self._groups is not None:
-            codes = [pd.unique(self._groups * self.classes + own) % self.classes for own in codes]
-        return np.array([np.bincount(own, minlength=self.classes) for own in codes])
+        if self._groups is None:
+            return np.array([np.bincount(own, minlength=self.classes) for own in self._codes])
+        tallies = self.tallies()
+        present = [np.bincount(own, minlength=self.classes) > 0 for own in self._codes]
+        loads = (tallies.true, *tallies.calls)
+        return np.maximum(
+            [np.bincount(tallies.label, own > 0, self.classes) for own in loads], present
+        )
 
     def tallies(
         self,
@@ -105,6 +111,20 @@ class Marks:
 
         With ``others``, one more class holds the rest. ``kept`` picks among the listed rows.
         """
+        classes, renamed = self.classes, np.arange(self.classes)
+        if names is not None:
+            classes = int(names.max()) + 1 + others
+            renamed[: len(names)], renamed[len(names) :] = names, classes - 1 if others else -1
+        kept = None if kept is None or kept.all() else kept
+        model = None if len(self._codes) == 2 else model
+        key = renamed.tobytes(), model, None if kept is None else kept.tobytes(), scale
+        if key not in self._tallied:
+            self._tallied[key] = self._tally(renamed, model, kept, scale)
+        return self._tallied[key]._replace(counts=self.units.counts, classes=classes)
+
+    def _tally(
+        self, names: np.ndarray, model: int | None, kept: np.ndarray | None, scale: float
+    ) -> Tallies:
         units, codes = self.units, self.codes if model is None else self.codes[[0, 1 + model]]
         if self.multilabel:
             row, label = np.nonzero(codes.any(axis=0))
@@ -113,20 +133,16 @@ class Marks:
             side, row = np.nonzero([(own != codes[:i]).all(axis=0) for i, own in enumerate(codes)])
             label = codes[side, row]
             marked = codes[:, row] == label
-        classes, summed = self.classes, self._groups is not None
-        used = np.ones(len(row), dtype=bool) if kept is None else kept[row]
-        if names is not None:
-            classes = int(names.max()) + 1 + others
-            label = np.r_[names, np.full(self.classes - len(names), names.max() + 1)][label]
-            used &= label < classes
-            summed |= (self.classes if others else len(names)) > classes
+        classes, label = self.classes, names[label]
+        summed = self._groups is not None or np.count_nonzero(names >= 0) > names.max() + 1
+        used = (label >= 0) & (True if kept is None else kept[row])
         if not used.all():
             row, label, marked = row[used], label[used], marked[:, used]
         amounts = np.vstack([marked, marked[1:] & marked[0]]) * (scale * units.shares[row])
         unit = units.unit[row]
         if summed:
-            entry, keys = pd.factorize(unit * classes + label)
-            unit, label = np.divmod(keys, classes)
+            entry, keys = pd.factorize(unit * (classes + 1) + label)
+            unit, label = np.divmod(keys, classes + 1)
             amounts = np.array([np.bincount(entry, own, len(keys)) for own in amounts], dtype=float)
         calls, hits = np.split(amounts[1:], 2)
         plain = self._plain and scale == 1
