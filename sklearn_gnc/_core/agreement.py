@@ -9,6 +9,7 @@ the classes ``y`` and ``p`` gives ``(W q)[y] + (a' W)[p] - a' W q``, whose mean 
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -138,6 +139,15 @@ class Kappa(Equation):
         )
 
 
+class _Form(NamedTuple):
+    """The parts of the correlation's terms that do not depend on the score."""
+
+    chance: Floats
+    sizes: Floats
+    moves: list[tuple[int, Floats, Floats]]
+    factors: list[tuple[Floats, Floats]]
+
+
 class Matthews(Kappa):
     """``chance - cost = mcc * sqrt(T * Q)``, with ``T = t' W t`` and ``Q = q' W q``.
 
@@ -147,6 +157,7 @@ class Matthews(Kappa):
     """
 
     _boxed = (0, 1, 2, 3)
+    _last: tuple[tuple[float | None, int], _Form | None] | None = None
 
     @staticmethod
     def score(chances: Floats, cost: float) -> float:
@@ -157,12 +168,11 @@ class Matthews(Kappa):
     def _spreads(self, log_level: float | None) -> tuple[Floats, Floats]:
         """Bound T and Q, each of which is both ``1 - sum(s^2)`` and ``sum(s * (1 - s))``."""
         least, most = self._box(log_level)
-        nearest = np.clip(0.5, least, most)
+        nearest = np.minimum(np.maximum(0.5, least), most)
         low = np.minimum(least * (1 - least), most * (1 - most)).sum(axis=1)
         high = (nearest * (1 - nearest)).sum(axis=1) + self._pooled * most[:, -1] ** 2
-        return np.maximum(low, 1 - (most**2).sum(axis=1)), np.minimum(
-            high, 1 - (least**2).sum(axis=1)
-        )
+        low = np.maximum(low, 1 - (most**2).sum(axis=1))
+        return low, np.minimum(high, 1 - (least**2).sum(axis=1))
 
     def _balances(self, log_level: float | None, narrow: Floats, wide: Floats) -> Floats:
         """Bound g. Since ``Q - T = (t - q)' (t + q)``, few errors hold it close to 1."""
@@ -177,9 +187,8 @@ class Matthews(Kappa):
             corners = (gaps[:, None] * (sums - centre)).reshape(4, -1)
             ends = np.array([corners.min(axis=0)[named].sum(), corners.max(axis=0)[named].sum()])
             if self._pooled:
-                ends += (
-                    np.array([-most[1, -1], most[0, -1]]) ** 2 * [-1, 1] - centre * gaps[::-1, -1]
-                )
+                squared = np.array([-(most[1, -1] ** 2), most[0, -1] ** 2])
+                ends += squared - centre * gaps[::-1, -1]
             ratios = 1 + ends[:, None] / [narrow[0], wide[0]]
             squares = np.clip([ratios[0].min(), ratios[1].max()], *squares)
         return np.sqrt(squares)
@@ -191,6 +200,19 @@ class Matthews(Kappa):
         return -most, most
 
     def terms(self, log_level: float | None, side: int, low: float, high: float) -> Terms | None:
+        if self._last is None or self._last[0] != (log_level, side):
+            self._last = (log_level, side), self._form(log_level, side)
+        if (form := self._last[1]) is None:
+            return None
+        chance, stretches = form.chance, []
+        for parts, ends in form.factors:
+            corners = [score * end for score in (low, high) for end in ends]
+            chance = chance - (max(corners) + min(corners)) / 2 * parts
+            stretches.append((max(corners) - min(corners)) / 2 * parts)
+        scaled = [(own, table, max(-low, high) * radii) for own, table, radii in form.moves[1:]]
+        return self._terms(chance, form.sizes, [form.moves[0], *scaled], stretches, low, high)
+
+    def _form(self, log_level: float | None, side: int) -> _Form | None:
         (least, most), (narrow, wide) = self._box(log_level), self._spreads(log_level)
         if not narrow.min() > 1e-14:
             return None
@@ -199,25 +221,20 @@ class Matthews(Kappa):
         table, chance = self._chance(0, 1, middle[1])
         (true_table, true), (called_table, called) = (self._chance(s, s, middle[s]) for s in (0, 1))
         spreads = 1 - ((self._anchors if side < 0 else self._shares) ** 2).sum(axis=1)
-        balance = math.sqrt(np.clip((spreads[1] + 1e-9) / (spreads[0] + 1e-9), 1e-3, 1e3))
+        balance = math.sqrt(min(max((spreads[1] + 1e-9) / (spreads[0] + 1e-9), 1e-3), 1e3))
         sizes, tilts = ((balance * true + sign * called / balance) / 2 for sign in (1, -1))
         steps = np.log(balances / balance)
-        bends = np.cosh([np.clip(0, *steps), np.abs(steps).max()])
+        bends = np.cosh([min(max(0, steps[0]), steps[1]), np.abs(steps).max()])
         if side < 0:  # the size is sizes / cosh(step)
             factors, balances = [(sizes, 1 / bends - 1)], np.full(2, balance)
         else:  # the size is cosh(step) * sizes + sinh(step) * tilts
             factors = [(sizes, bends - 1), (tilts, np.sinh(steps))]
-        largest, stretches = max(-low, high), []
         moves = [
             (0, table, radii[1]),
-            (0, true_table, largest * balances[1] / 2 * radii[0]),
-            (1, called_table, largest / balances[0] / 2 * radii[1]),
+            (0, true_table, balances[1] / 2 * radii[0]),
+            (1, called_table, radii[1] / 2 / balances[0]),
         ]
-        for parts, ends in factors:
-            corners = np.outer([low, high], ends)
-            chance = chance - (corners.max() + corners.min()) / 2 * parts
-            stretches.append(np.ptp(corners) / 2 * parts)
-        return self._terms(chance, sizes, moves, stretches, low, high)
+        return _Form(chance, sizes, moves, factors)
 
 
 def _share_entries(tallies: Tallies, amounts: Floats) -> ClassRatios:

@@ -144,7 +144,7 @@ def bound_score(equation: Equation, stakes: Stakes, side: int, log_level: float)
         room = (limit - counts @ intercepts) / bet + terms.slack(weights)
         moved = float(np.clip((weights @ terms.gains + side * room) / size, low, high))
         far, step = moved, abs(moved - far)
-        if not step > abs(near - far) / 5:
+        if not step > abs(near - far) / 3:
             break
     return far
 
