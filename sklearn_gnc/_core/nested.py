@@ -11,7 +11,6 @@ lie far below their estimates. The bet must win on every set of rates that this 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import brentq
@@ -27,92 +26,28 @@ _BET_SHARE, _RATE_SHARE, _MASS_SHARE = 0.36, 0.6, 0.04
 _STAKE = 0.75
 
 
-@dataclass(frozen=True)
-class Rates:
-    """Ratios ``hits / trials``, each of two sums over independent units.
-
-    Without ``squares``, the hits must be binomial given the trials. With them, a unit adds
-    ``0 <= h <= t <= 1`` to the sums, and ``squares`` holds the sums of ``h*h``, ``h*t``, ``t*t``.
-    """
-
-    hits: Floats
-    trials: Floats
-    squares: Floats | None = None
-
-    @staticmethod
-    def joined(parts: list[Rates]) -> Rates:
-        hits, trials, squares = zip(*((p.hits, p.trials, p.squares) for p in parts), strict=True)
-        both = np.concatenate(hits), np.concatenate(trials)
-        return Rates(*both, None if squares[0] is None else np.hstack(squares))
-
-    def __getitem__(self, chosen: np.ndarray) -> Rates:
-        squares = None if self.squares is None else self.squares[:, chosen]
-        return Rates(self.hits[chosen], self.trials[chosen], squares)
-
-    def repeated(self, times: float) -> Rates:
-        squares = None if self.squares is None else self.squares * times
-        return Rates(self.hits * times, self.trials * times, squares)
-
-    def complement(self) -> Rates:
-        if self.squares is None:
-            return Rates(self.trials - self.hits, self.trials)
-        hh, ht, tt = self.squares
-        return Rates(
-            self.trials - self.hits, self.trials, np.array([hh - 2 * ht + tt, tt - ht, tt])
-        )
-
-    def lower(self, costs: Floats) -> Floats:
-        """Return, for each of the costs and each rate, a lower bound at level ``exp(-cost)``."""
-        bounds = self._binomial if self.squares is None else self._betting
-        return bounds(costs[:, None])
-
-    def _binomial(self, costs: Floats) -> Floats:
-        """Invert Zubkov and Serov's bound: the tail from k is below the normal one of k - 1."""
-        trials = np.maximum(self.trials, 1e-9)
-        rate = np.clip((self.hits - 1) / trials, 1e-12, 1 - 1e-12)
-        divergence = np.maximum(-ndtri_exp(-costs), 1e-3) ** 2 / (2 * trials)
-        start = rate * np.exp(-1 - divergence / rate)
-        low = np.maximum(np.maximum(rate - np.sqrt(2 * rate * divergence), start), 1e-300)
-        for _ in range(3):  # The divergence is convex in log(low), so Newton's steps stop short.
-            excess = rel_entr(rate, low) + rel_entr(1 - rate, 1 - low) - divergence
-            low = low * np.exp(np.maximum(excess, 0) * (1 - low) / (rate - low))
-        return np.where(self.hits >= trials, np.exp(-costs / trials), low * (self.hits > 1))
-
-    def _betting(self, costs: Floats) -> Floats:
-        """Share the level among some bets, and bound each one's log wealth by a parabola."""
-        assert self.squares is not None
-        hh, ht, tt = self.squares
-        bets = 0.9 * 0.45 ** np.arange(6)
-        low = np.zeros((len(costs), len(hh)))
-        for bet, prior in zip(bets, [0.25, 0.3, 0.25, 0.12, 0.05, 0.03], strict=True):
-            curve = -math.log1p(-bet) - bet  # log(1 + bet * x) >= bet * x - curve * x**2 from -1 on
-            slope = bet * self.trials - 2 * curve * ht
-            start = bet * self.hits - curve * hh - costs + math.log(prior)
-            room = slope**2 + 4 * curve * tt * start
-            root = (np.sqrt(np.maximum(room, 0)) - slope) / np.maximum(2 * curve * tt, 1e-12)
-            low = np.maximum(low, np.where((room > 0) & (tt > 1e-6), root, 0.0))
-        return low
-
-
-def ladder(rates: Rates, log_level: float) -> Floats:
+def _ladder(hits: Floats, trials: Floats, log_level: float) -> Floats:
     """Return lower bounds by rung. A rate below one has at least the next rung as its e-value.
 
-    Each e-value has a mean of at most the level.
+    Each e-value then has a mean of at most the level. The bounds invert Zubkov and Serov's
+    inequality: a binomial's tail from k is below the normal tail of the signed root of the
+    deviance of k - 1.
     """
-    bounds = rates.lower(_RUNGS[:-1] + math.log(_MEAN_RUNG) - log_level)
-    return np.vstack([bounds, np.zeros(bounds.shape[1])])
+    costs = (_RUNGS[:-1] + math.log(_MEAN_RUNG) - log_level)[:, None]
+    size = np.maximum(trials, 1e-9)
+    rate = np.clip((hits - 1) / size, 1e-12, 1 - 1e-12)
+    divergence = np.maximum(-ndtri_exp(-costs), 1e-3) ** 2 / (2 * size)
+    start = rate * np.exp(-1 - divergence / rate)
+    low = np.maximum(np.maximum(rate - np.sqrt(2 * rate * divergence), start), 1e-300)
+    for _ in range(3):  # The divergence is convex in log(low), so Newton's steps stop short.
+        excess = rel_entr(rate, low) + rel_entr(1 - rate, 1 - low) - divergence
+        low = low * np.exp(np.maximum(excess, 0) * (1 - low) / (rate - low))
+    bounds = np.where(hits >= size, np.exp(-costs / size), low * (hits > 1))
+    return np.vstack([bounds, np.zeros(len(hits))])
 
 
-def least_total(gains: Floats, weights: Floats, price: float) -> float:
-    """Bound the sum of one gain per rate from below, if the weighted e-values sum to at most 1.
-
-    ``gains`` has a row for each rung. By Lagrange's duality, any ``price`` of at least 0 will do.
-    """
-    return float((gains + price * np.outer(_RUNGS, weights)).min(axis=0).sum()) - price
-
-
-def best_price(gains: Floats, weights: Floats) -> float:
-    """Return about the price at which the cheapest choices spend just the budget."""
+def _price(gains: Floats, weights: Floats) -> float:
+    """Return about the price of e-value at which the cheapest rates spend just the budget of 1."""
     step = max(len(weights) // 500, 1)
     savings = -np.diff(gains[:, ::step], axis=0).ravel()
     spending = np.outer(np.diff(_RUNGS), weights[::step]).ravel()
@@ -127,8 +62,8 @@ class NestedEvidence(BoundEvidence):
 
     Parameters
     ----------
-    rates : Rates
-        One for each row, from other units than its own.
+    hits, trials : ndarray
+        For each row, counts from other units. Given the trials, the hits are binomial at its rate.
     shares, unit_shares : ndarray
         Each row's positive share, and the sum of those in its unit, which is at most 1.
     estimate : float
@@ -147,7 +82,8 @@ class NestedEvidence(BoundEvidence):
 
     def __init__(
         self,
-        rates: Rates,
+        hits: Floats,
+        trials: Floats,
         shares: Floats,
         unit_shares: Floats,
         estimate: float,
@@ -158,7 +94,8 @@ class NestedEvidence(BoundEvidence):
         repeats: float = 1.0,
     ) -> None:
         super().__init__(estimate)
-        self._rates, self._shares, self._unit_shares = rates, shares, unit_shares
+        self._hits, self._trials = hits, trials
+        self._shares, self._unit_shares = shares, unit_shares
         self._variance, self._masses, self._classes = variance, masses, classes
         self._repeats = repeats
 
@@ -166,11 +103,11 @@ class NestedEvidence(BoundEvidence):
         if not len(self._shares):
             return float(above)
         if above:
-            return 1 - self._lowest(self._rates.complement(), 1 - self.estimate, log_level)
-        return self._lowest(self._rates, self.estimate, log_level)
+            return 1 - self._lowest(self._trials - self._hits, 1 - self.estimate, log_level)
+        return self._lowest(self._hits, self.estimate, log_level)
 
-    def _lowest(self, rates: Rates, estimate: float, log_level: float) -> float:
-        bounds = ladder(rates, log_level + math.log(_RATE_SHARE))
+    def _lowest(self, hits: Floats, estimate: float, log_level: float) -> float:
+        bounds = _ladder(hits, self._trials, log_level + math.log(_RATE_SHARE))
         weights = self._shares / self._shares.sum()
         if self._masses is not None:
             # The e-values must be divided by the expected share, not by the one that was seen.
@@ -185,10 +122,12 @@ class NestedEvidence(BoundEvidence):
             bet = min(best, _STAKE / bound)
             return parts * np.log1p(bet * self._unit_shares * (bounds - bound))
 
-        price = best_price(gains(max(float(bounds[1] @ weights / weights.sum()), 1e-9)), weights)
+        price = _price(gains(max(float(bounds[1] @ weights / weights.sum()), 1e-9)), weights)
+        fees = price * np.outer(_RUNGS, weights)
 
         def surplus(bound: float) -> float:
-            return least_total(gains(bound), weights, price) - needed
+            # By Lagrange's duality, any price gives a lower bound on the least log wealth.
+            return float((gains(bound) + fees).min(axis=0).sum()) - price - needed
 
         if estimate <= 1e-9 or surplus(1e-9) <= 0:
             return 0.0

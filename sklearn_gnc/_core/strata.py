@@ -25,21 +25,20 @@ _STAKE, _MOST_STAKE = 0.85, 0.99
 
 
 class Averaging(NamedTuple):
-    """``C[k, l] = (pole / (1 - p[k]) + second) * p[l] + first * p[k] + constant``, for k != l.
+    """``C[k, l] = pole * p[l] / (1 - p[k]) + each * (p[k] + p[l]) + constant``, for k != l.
 
     The coefficients sum to 1 for any ``p``, and none falls as a share rises.
     """
 
     pole: float = 0.0
-    second: float = 0.0
-    first: float = 0.0
+    each: float = 0.0
     constant: float = 0.0
 
     def factors(self, p: Floats) -> Floats:
-        return self.pole / (1 - p) + self.second
+        return self.pole / (1 - p) + self.each
 
     def coefficients(self, p: Floats) -> Floats:
-        table = np.outer(self.factors(p), p) + self.first * p[:, None] + self.constant
+        table = np.outer(self.factors(p), p) + self.each * p[:, None] + self.constant
         return table * (1 - np.eye(len(p)))
 
 
@@ -100,65 +99,40 @@ class StrataEvidence(BoundEvidence):
         return self._lowest(self._below, self.estimate, log_level)
 
     def _lowest(self, blocks: Blocks, estimate: float, log_level: float) -> float:
-        counts, averaging = self._counts, self._averaging
-        seen, classes = counts / counts.sum(), len(counts)
-        fixed = not any(averaging[:3])
+        averaging, seen = self._averaging, self._counts / self._counts.sum()
+        fixed = not (averaging.pole or averaging.each)
         low, high = (seen, seen) if fixed else self._box(log_level + math.log(_BOX_SHARE))
+        if high.max() >= 1:  # so few rows that one class might be the only one
+            return 0.0
         needed = -log_level - (0.0 if fixed else math.log1p(-_BOX_SHARE))
-        real = blocks.codes >= 0
-        cells = np.maximum(blocks.codes, 0).astype(np.intp)
-        cells = cells[:, :, None] * classes + cells[:, None]
-        parts = blocks.scales[:, None, None] * blocks.table.flat[cells]
-        parts *= real[:, :, None] & real[:, None]
-        masses = np.einsum("bij,bij->b", parts, averaging.coefficients(seen).flat[cells])
-        most = np.einsum("bij,bij->b", parts, averaging.coefficients(high).flat[cells]).max()
-        weights, values = (
-            parts * averaging.coefficients(seen).flat[cells],
-            blocks.points / blocks.top,
-        )
-        totals, seatings = np.einsum("bij,pbij->pb", weights, values), len(values)
+        pairs = _Pairs(blocks)
+        weights = pairs.parts * averaging.coefficients(seen).flat[pairs.cells]
+        masses, totals = pairs.by_block(weights), pairs.by_block(weights * pairs.values)
+        heaviest = pairs.by_block(
+            pairs.parts * averaging.coefficients(high).flat[pairs.cells]
+        ).max()
         best = math.sqrt(2 * needed / self._variance) / self._repeats
+        times = self._repeats / len(blocks.points)  # a geometric mean over the seatings
 
-        def stakes(bound: float) -> tuple[float, Floats]:
-            bet = min(best, min(_STAKE / masses.max(), _MOST_STAKE / most) / bound)
-            return bet, bet * (totals - masses * bound)
+        def play(bound: float) -> tuple[float, Floats]:
+            bet = min(best, min(_STAKE / masses.max(), _MOST_STAKE / heaviest) / bound)
+            return bet, 1 + bet * (totals - masses * bound)
 
         def surplus(bound: float, cost: float) -> float:
-            return float(
-                np.log1p(stakes(bound)[1]).sum() * self._repeats / seatings - needed - cost
-            )
-
-        def cost_of_shares(bound: float) -> float:
-            """Bound what the log wealth can lose if ``p`` is not what was seen."""
-            bet, payoffs = stakes(bound)
-            gaps, leverage = values - bound, bet / (1 + payoffs)
-            # With another p, a block's factor is 1 + u times as large, for a u that is linear in C.
-            # log(1 + u) >= u - curve * u**2, and Cauchy-Schwarz bounds u**2 pair by pair.
-            swing = averaging.coefficients(high) - averaging.coefficients(seen)
-            swing = np.maximum(swing, averaging.coefficients(seen) - averaging.coefficients(low))
-            drop = leverage * np.einsum("bij,pbij->pb", parts * swing.flat[cells], np.abs(gaps))
-            drop = np.clip(drop, 1e-3, 1 - (1 - _MOST_STAKE) / (1 + payoffs))
-            curve = (-np.log1p(-drop) - drop) / drop**2
-            squares = (curve * leverage**2 * np.einsum("bij,pbij->pb", weights, gaps**2)).sum(
-                axis=0
-            )
-            slopes, bends = (
-                np.bincount(cells.ravel(), (parts * term).ravel(), classes**2).reshape(classes, -1)
-                * (self._repeats / seatings)
-                for term in (np.einsum("pb,pbij->bij", leverage, gaps), squares[:, None, None])
-            )
-            bends /= np.maximum(averaging.coefficients(seen), 1e-300)
-            return self._worst_shares(slopes, bends, low, high)
+            return float(np.log(play(bound)[1]).sum() * times - needed - cost)
 
         # The wealth at the true p falls as the bound rises, so any bound that passes is valid.
-        cost = 0.0
+        cost = 0.0 if fixed else -1.3 * (len(seen) - 1) * math.log1p(-self._tilt)
         for attempt in range(8):
             if estimate <= 1e-9 or surplus(1e-9, cost) <= 0:
                 break
             bound = estimate
             if surplus(bound, cost) < 0:
-                bound = float(brentq(surplus, 1e-9, estimate, (cost,), xtol=1e-8)) - 2e-8
-            if fixed or (actual := cost_of_shares(bound)) <= cost:
+                bound = max(brentq(surplus, 1e-9, estimate, (cost,), xtol=1e-8) - 2e-8, 1e-9)
+            if fixed:
+                return bound
+            linear, square = self._losses(pairs, bound, *play(bound), low, high)
+            if (actual := self._worst(linear * times, square * times, low, high)) <= cost:
                 return bound
             cost = actual + 0.05 * 3**attempt
         return 0.0
@@ -167,33 +141,78 @@ class StrataEvidence(BoundEvidence):
         counts, size = self._counts, self._counts.sum()
         log_level -= math.log(4 * len(counts))
         (low, high), (least, most) = (mass_range(c, log_level) for c in (counts, size - counts))
-        return np.maximum(low, size - most) / size, np.minimum(high, size - least - 1e-6) / size
+        return np.maximum(low, size - most) / size, np.minimum(high, size - least) / size
 
-    def _worst_shares(self, slopes: Floats, bends: Floats, low: Floats, high: Floats) -> float:
-        """Bound the loss ``-slopes * D + bends * D**2``, less the labels' log e-value, in the box.
+    def _losses(
+        self, pairs: _Pairs, bound: float, bet: float, factors: Floats, low: Floats, high: Floats
+    ) -> tuple[Floats, Floats]:
+        """Bound the log wealth lost at ``p = seen + d`` by ``linear @ d + square @ d**2``.
 
-        ``D`` is the change in ``C``. With ``d = p - seen``, it is exactly
-        ``factors(p)[k] * d[l] + (pole * seen[l] / ((1 - p[k]) * (1 - seen[k])) + first) * d[k]``.
-        All that is not linear in ``d`` is bounded by a square for each class.
+        With ``s = pole / ((1 - p[k]) * (1 - seen[k]))``, ``C[k, l]`` changes by exactly its linear
+        part plus ``s * (d[k] * d[l] + d[k]**2 * seen[l] / (1 - seen[k]))``. A block's factor is
+        then ``1 + u`` times as large, and ``log(1 + u) >= u - curve * u**2`` down to its floor.
         """
-        averaging, size = self._averaging, self._counts.sum()
-        seen = self._counts / size
-        # Both D and d sum to zero, so a constant can be taken from the slopes of either.
-        slopes = (slopes - (slopes * averaging.coefficients(seen)).sum()) * (1 - np.eye(len(seen)))
-        steepest = averaging.pole / ((1 - high) * (1 - seen))
-        linear = averaging.factors(seen) @ slopes + averaging.first * slopes.sum(axis=1)
-        linear += averaging.pole / (1 - seen) ** 2 * (slopes @ seen)
-        linear -= linear @ seen
-        cross, odds = np.abs(slopes) * steepest[:, None] / 2, np.sqrt(seen / seen[:, None])
-        square = (cross * odds).sum(axis=1) + (cross / odds).sum(axis=0)
-        square += np.abs(slopes @ seen) * steepest / (1 - seen)
-        square += 2 * averaging.factors(high) ** 2 @ bends
-        square += 2 * ((np.outer(steepest, seen) + averaging.first) ** 2 * bends).sum(axis=1)
-        # KL(seen, p) is at least the sum of d**2 / (2 * max(p, seen)).
-        worst = np.zeros(len(seen))
+        averaging, seen = self._averaging, self._counts / self._counts.sum()
+        first, second = np.divmod(pairs.cells, len(seen))
+        gains = pairs.parts * (pairs.values - bound) * (bet / factors)[pairs.blocks]
+        by_first = averaging.pole * np.outer((1 - seen) ** -2, seen) + averaging.each
+        slopes = pairs.by_class(gains * by_first.flat[pairs.cells], first)
+        slopes += pairs.by_class(gains * averaging.factors(seen)[first], second)
+        slopes -= (slopes @ seen)[:, None]  # free, since d sums to zero
+        reach, steepest = (
+            np.maximum(high - seen, seen - low),
+            averaging.pole / (1 - high) / (1 - seen),
+        )
+        bent = (steepest * reach)[:, None] * (reach + np.outer(reach / (1 - seen), seen))
+        rests = pairs.by_block(np.abs(gains) * bent.flat[pairs.cells])
+        drops = np.clip(np.abs(slopes) @ reach + rests, 1e-3, 1 - (1 - _MOST_STAKE) / factors)
+        curves = (-np.log1p(-drops) - drops) / drops**2
+        # u**2 is at most 1.25 times its linear part's square plus 5 times that of the rest.
+        scaled = slopes * np.sqrt(np.outer(curves, seen))
+        square = 1.25 * np.linalg.eigvalsh(scaled.T @ scaled)[-1] / seen
+        sums, extra = (
+            np.bincount(pairs.cells, terms, len(seen) ** 2).reshape(len(seen), -1)
+            for terms in (gains, 5 * np.abs(gains) * (curves * rests)[pairs.blocks])
+        )
+        # Free too: C sums to 1 for any p, so both parts of its change sum to zero.
+        sums -= (sums * averaging.coefficients(seen)).sum() * (1 - np.eye(len(seen)))
+        cross, odds = (np.abs(sums) + extra) * steepest[:, None] / 2, np.sqrt(seen / seen[:, None])
+        square += (cross * odds).sum(axis=1) + (cross / odds).sum(axis=0)
+        square += (np.abs(sums @ seen) + extra @ seen) * steepest / (1 - seen)
+        return -slopes.sum(axis=0), square
+
+    def _worst(self, linear: Floats, square: Floats, low: Floats, high: Floats) -> float:
+        """Bound the loss, less the labels' log e-value, over the box.
+
+        ``KL(seen, p)`` is at least the sum of ``d**2 / (2 * max(p, seen))``.
+        """
+        size = self._counts.sum()
+        seen, worst = self._counts / size, np.zeros(len(linear))
         for end in (low, high):
             bend = square - self._tilt * size / (2 * np.maximum(end, seen))
-            vertex = linear / (2 * np.minimum(bend, -1e-12))
+            vertex = -linear / (2 * np.minimum(bend, -1e-12))
             for d in (end - seen, np.clip(vertex, *np.sort([end - seen, 0 * seen], axis=0))):
-                worst = np.maximum(worst, bend * d**2 - linear * d)
+                worst = np.maximum(worst, linear * d + bend * d**2)
         return float(worst.sum()) - (len(seen) - 1) * math.log1p(-self._tilt)
+
+
+class _Pairs:
+    """The pairs of rows from different classes, in all blocks of all seatings, as flat arrays."""
+
+    def __init__(self, blocks: Blocks) -> None:
+        codes, self._classes = blocks.codes.astype(np.intp), len(blocks.table)
+        first, second = np.broadcast_arrays(codes[:, :, None], codes[:, None])
+        real = (first != second) & (first >= 0) & (second >= 0)
+        block, cells = np.nonzero(real)[0], first[real] * self._classes + second[real]
+        seatings, self._size = len(blocks.points), len(blocks.points) * len(codes)
+        self.blocks = (block + len(codes) * np.arange(seatings)[:, None]).ravel()
+        self.cells = np.tile(cells, seatings)
+        self.parts = np.tile(blocks.scales[block] * blocks.table.flat[cells], seatings)
+        self.values = blocks.points[:, real].ravel() / blocks.top
+
+    def by_block(self, terms: Floats) -> Floats:
+        return np.bincount(self.blocks, terms, self._size).astype(float)
+
+    def by_class(self, terms: Floats, codes: np.ndarray) -> Floats:
+        sums = np.bincount(self.blocks * self._classes + codes, terms, self._size * self._classes)
+        return sums.astype(float).reshape(self._size, -1)

@@ -14,11 +14,12 @@ from sklearn_gnc._core.chernoff import ChernoffEvidence
 from sklearn_gnc._core.evidence import Evidence
 from sklearn_gnc._metrics.base import Metric, Question, Rows, Shape, match_shape
 from sklearn_gnc._metrics.blocks import block_test
-from sklearn_gnc._metrics.class_blocks import averaging, class_test
+from sklearn_gnc._metrics.class_blocks import class_test
 from sklearn_gnc._metrics.columns import Columns, Test, placements
 from sklearn_gnc._metrics.entries import Entries
 from sklearn_gnc._metrics.ranking import RESPONSES, RankingMetric
-from sklearn_gnc._metrics.rates import rate_test
+from sklearn_gnc._metrics.rates import rate_test, two_stage_test
+from sklearn_gnc._metrics.row_ranking import RowRanking
 
 _MOST_STRATA = 30
 
@@ -81,18 +82,21 @@ class RocAuc(RankingMetric):
             return [self._finite_test]
         every = range(len(form))
         if len(form) == 1:
+            weighted_rows = not (form.plain or form.paired or form.groups is not None)
+            if weighted_rows and guess is not None and self._counted(guess).all():
+                return [block_test(guess, 0), two_stage_test(guess)]
             return [block_test(guess, 0)]
         tests, one_vs_one, weighted = [], self._one_vs_one(form), self.average == "weighted"
-        if one_vs_one or (form.exclusive and len(form) <= _MOST_STRATA):
+        classes = form.plain and form.exclusive
+        if form.exclusive and (one_vs_one or weighted or len(form) <= _MOST_STRATA):
             plain = None if guess is None else guess.thinned(np.random.default_rng(0))
             score, influence = (0.8, None) if plain is None else self._score(plain)
-            test = class_test(one_vs_one, weighted, plain, score, influence)
-            tests.append(test if form.plain else _on_thinned(test))
-        if one_vs_one:
+            tests.append(_on_thinned(class_test(one_vs_one, weighted, plain, score, influence)))
+        if one_vs_one or (classes and weighted):
             return tests
-        if not form.paired and (weighted or (form.plain and form.exclusive)):
+        if not form.paired and (classes or weighted):
             tests.append(rate_test(guess, every, precision=False, macro=not weighted))
-        if not tests or not (form.plain and form.exclusive):
+        if not (classes and tests):
             tests.append(self._averaged([block_test(guess, column) for column in every]))
         return tests
 
@@ -119,7 +123,7 @@ class RocAuc(RankingMetric):
                 scores[column] = columns.positive @ rates / np.maximum(counts, 1)
         if self._one_vs_one(columns):
             # The weighted form counts, by its size, each class's mean AUC in all of its pairs.
-            pairs = averaging(True, False, len(columns)).coefficients(counts * 0) * len(columns)
+            pairs = (1 - np.eye(len(columns))) / (len(columns) - 1)
             means, sizes = ((scores + scores.T) * pairs).sum(axis=1) / 2, sizes * 0 + sizes.min()
         else:
             means = scores[:, 0]
@@ -143,8 +147,11 @@ def _entry(options: dict[str, Any]) -> Metric | None:
     if multi_class not in ("raise", "ovr", "ovo"):
         return None
     name = "roc_auc" if multi_class == "raise" else f"roc_auc_{multi_class}"
+    name = name if average in ("macro", None) else f"{name}_{average}"
+    if average == "samples":
+        return RowRanking(name=name, response=RESPONSES, precision=False)
     return RocAuc(
-        name=name if average in ("macro", None) else f"{name}_{average}",
+        name=name,
         response=RESPONSES,
         average=average,
         multi_class=multi_class,

@@ -13,6 +13,7 @@ from sklearn_gnc._metrics.columns import Columns, Test
 from sklearn_gnc._metrics.entries import Entries
 from sklearn_gnc._metrics.ranking import RESPONSES, RankingMetric
 from sklearn_gnc._metrics.rates import rate_test
+from sklearn_gnc._metrics.row_ranking import RowRanking
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,6 +51,8 @@ def _entry(options: dict[str, Any]) -> Metric | None:
     if options or average not in ("macro", "weighted", "micro", "samples", None):
         return None
     name = "average_precision" if average in ("macro", None) else f"average_precision_{average}"
+    if average == "samples":
+        return RowRanking(name=name, response=RESPONSES, precision=True) if pos_label == 1 else None
     return AveragePrecision(name=name, response=RESPONSES, average=average, pos_label=pos_label)
 
 

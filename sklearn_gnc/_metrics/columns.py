@@ -74,11 +74,15 @@ class Columns:
             groups=None if groups is None else np.unique(groups[rows], return_inverse=True)[1],
         )
 
+    def drawn(self, rng: np.random.Generator) -> np.ndarray:
+        """Draw independent rows that follow the weighted distribution, at most one per unit."""
+        rows = Rows(None, self.shares, weights=self.shares, groups=self.groups)
+        return rows.thinned(None if self.plain else 1.0, rng)
+
     def thinned(self, rng: np.random.Generator) -> Columns:
-        """Draw plain rows that follow the weighted distribution, at most one from each unit."""
         if self.plain:
             return self
-        rows = Rows(None, self.shares, weights=self.shares, groups=self.groups).thinned(1.0, rng)
+        rows = self.drawn(rng)
         return replace(self.take(rows), shares=np.ones(len(rows)), groups=None, plain=True)
 
     def pooled(self) -> Columns:

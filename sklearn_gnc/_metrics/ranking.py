@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from dataclasses import dataclass, replace
+from itertools import takewhile
 from typing import Any, ClassVar
 
 import numpy as np
@@ -51,6 +52,13 @@ class RankingMetric(Metric):
         guesses = [] if guess is None else [guess]
         return self._pose(guesses, classes, holdout, self.scale(max_weight=max_weight))
 
+    def made_up(
+        self, labels: np.ndarray, prediction: np.ndarray, *, real: bool
+    ) -> tuple[np.ndarray, np.ndarray]:
+        if labels.ndim > 1 and not real:
+            labels = np.indices(labels.shape).sum(axis=0) % 2
+        return labels, prediction
+
     def _pose(
         self, guesses: list[Rows], classes: np.ndarray | None, holdout: Shape, scale: Scale
     ) -> Question:
@@ -77,14 +85,19 @@ class RankingMetric(Metric):
             folds = np.tile(folds, len(guess.shares) // len(folds))
             aligned = _aligned(guess, folds)
             score, influence = self._score(aligned)
-            parts = [guess.take(np.flatnonzero(folds == fold)) for fold in np.unique(folds)]
-            if all(self._counted(part).all() for part in parts):
-                score = float(np.mean([self._score(part)[0] for part in parts]))
+            parts = (guess.take(np.flatnonzero(folds == fold)) for fold in np.unique(folds))
+            whole = list(takewhile(lambda part: self._counted(part).all(), parts))
+            if len(whole) == len(np.unique(folds)):
+                score = float(np.mean([self._score(part)[0] for part in whole]))
         per_unit = guess.per_unit(influence)
         growth = holdout.units / len(per_unit)
         test, rehearsal = self._rehearse(aligned, growth)
         counted = len(guess) ** 2 / float((1 / np.maximum(self._counted(guess), 1.0)).sum())
-        forecast = Forecast(score, float(per_unit @ per_unit), counted, growth, rehearsal)
+        variance = float(per_unit @ per_unit)
+        if guess.exclusive and not guess.plain:  # the holdout's rows may be thinned
+            thinned = float((influence**2 / np.maximum(guess.shares, 1e-300)).sum())
+            variance = (growth * variance + thinned) / (growth + 1)
+        forecast = Forecast(score, variance, counted, growth, rehearsal)
         return Question(scale, weigh, forecast, score + per_unit * len(per_unit))
 
     def _read(
@@ -104,13 +117,11 @@ class RankingMetric(Metric):
             if codes.min() < 0:
                 raise ValueError(f"{self.name} needs the model's classes; the labels have others.")
             positive = codes == np.array(chosen)[:, None]
-        if any(
-            m.classes is not None and not np.array_equal(m.classes, rows.classes) for m in models
-        ):
+        if not np.array_equal(np.asarray(models[-1].classes), np.asarray(rows.classes)):
             raise ValueError("Both models must have the same classes.")
         scores = np.stack([self._scores(model, chosen) for model in models], axis=1)
-        if len(chosen) > 1 and self.average not in ("macro", "weighted", "micro"):
-            raise ValueError(f"average={self.average!r} is not certified; use another average.")
+        if len(chosen) > 1 and self.average is None:
+            raise ValueError("average=None gives a score for each class; choose an average.")
         exclusive = rows.labels.ndim == 1 and len(chosen) > 1
         shares, plain = rows.shares(max_weight), max_weight is None
         columns = Columns(positive, scores, shares, rows.groups, plain, exclusive)
@@ -161,7 +172,7 @@ class RankingMetric(Metric):
         for coefficients, weights in terms:
             coefficients = coefficients * defined / (coefficients @ defined)
             scores, pulls = self._column_scores(columns, weights, coefficients)
-            score, influence = score + coefficients @ scores, influence + pulls
+            score, influence = score + float(coefficients @ scores), influence + pulls
             if self.average == "weighted":
                 gaps = (scores - coefficients @ scores) * defined / columns.masses.sum()
                 influence += columns.shares * (gaps @ columns.positive)

@@ -1,4 +1,4 @@
-"""Each positive row's precision or placement among the other units, and the test on them."""
+"""Each positive row's precision or placement among the other units, and tests on them."""
 
 from __future__ import annotations
 
@@ -8,10 +8,12 @@ import numpy as np
 
 from sklearn_gnc._core.betting import Floats
 from sklearn_gnc._core.evidence import Evidence
-from sklearn_gnc._core.nested import NestedEvidence, Rates
+from sklearn_gnc._core.nested import NestedEvidence
+from sklearn_gnc._core.two_stage import Band, Hints, TwoStageEvidence
 from sklearn_gnc._metrics.columns import Columns, Test, placements, precisions, suffix_sums
 
 _MOST_REHEARSED = 300
+_THINNINGS = 24
 
 
 def rate_test(
@@ -44,8 +46,8 @@ def rate_test(
     def test(
         columns: Columns, estimate: float, rng: np.random.Generator, repeats: float
     ) -> Evidence:
-        found = [_rates_among_others(columns, column, precision, rng) for column in chosen]
-        rows, rates = [own for own, _ in found], Rates.joined([rates for _, rates in found])
+        found = [_counts(columns, column, precision, rng) for column in chosen]
+        rows, (hits, trials) = [own for own, _ in found], np.hstack([both for _, both in found])
         shares, units = shares_of(columns, rows)
         sizes = np.array([len(own) for own in rows])
         masses = np.repeat(sizes, sizes) if macro else np.full(len(shares), shares.sum())
@@ -55,11 +57,12 @@ def rate_test(
         )
         kept, counts = np.flatnonzero(shares), repeats
         if repeats != 1 and (step := len(kept) // _MOST_REHEARSED) > 1:  # only a rehearsal repeats
-            order = np.lexsort((rates.hits / np.maximum(rates.trials, 1e-9), shares.round(1)))
+            order = np.lexsort((hits / np.maximum(trials, 1), shares.round(1)))
             kept = order[step // 2 :: step]
             counts *= shares.sum() / shares[kept].sum()
         return NestedEvidence(
-            rates[kept].repeated(repeats),
+            hits[kept] * repeats,
+            trials[kept] * repeats,
             shares[kept],
             np.bincount(units, shares)[units[kept]],
             estimate,
@@ -72,75 +75,70 @@ def rate_test(
     return test
 
 
-def _rates_among_others(
-    columns: Columns, column: int, precision: bool, rng: np.random.Generator
-) -> tuple[np.ndarray, Rates]:
-    """Return the positive rows, and their precisions or placements among the other units.
+def two_stage_test(guess: Columns) -> Test:
+    """Test the low end of one column's AUC, on weighted rows. The larger class goes first."""
+    known = guess.positive[0]
+    influence = placements(guess.ranks[0, 0, 0], known, guess.shares)[1]
+    spreads = {
+        side: (influence**2 @ (known == side)) * (known == side).sum() for side in (True, False)
+    }
 
-    Each row draws one fold model, under which it is compared with all the others.
-    """
-    positive, by_fold = columns.positive[column], columns.ranks[column, 0]
-    rows = np.flatnonzero(positive & (columns.shares > 0))
-    folds = rng.integers(len(by_fold), size=len(rows))
-    sums = np.zeros((2 if columns.plain else 5, len(rows)))
-    for fold in np.unique(folds):
-        mine = folds == fold
-        tally = (
-            _counts(by_fold[fold], positive, rows[mine], precision, rng)
-            if columns.plain
-            else (_unit_sums(columns, by_fold[fold], positive, rows[mine], precision))
-        )
-        sums[:, mine] = tally
-    return rows, Rates(sums[0], sums[1], None if columns.plain else sums[2:])
+    def test(
+        columns: Columns, estimate: float, rng: np.random.Generator, repeats: float
+    ) -> Evidence:
+        side = bool(columns.positive[0].mean() > 0.5)
+        leads, by_fold = columns.positive[0] == side, columns.ranks[0, 0] * (1 if side else -1)
+        first, second = columns.shares[leads], columns.shares[~leads]
+        drawn, folds = rng.random(len(second)) < second, rng.integers(len(by_fold), size=len(first))
+        hits, beaten = np.zeros((2, len(first)), dtype=np.int32), np.zeros(len(second))
+        for fold in np.unique(folds):  # each row of the first class draws a fold model
+            mine = np.flatnonzero(folds == fold)
+            mine = mine[np.argsort(by_fold[fold, leads][mine])]
+            own, others = by_fold[fold, leads][mine], by_fold[fold, ~leads]
+            sample, above = np.sort(others[drawn]), suffix_sums(first[mine])
+            hits[:, mine] = sample.searchsorted(own, "left"), sample.searchsorted(own, "right")
+            beaten += (
+                above[own.searchsorted(others, "left")] + above[own.searchsorted(others, "right")]
+            )
+        variance = spreads[side] / max(len(first), 1) + spreads[not side] / max(len(second), 1)
+        means = (float(guess.shares[known == kind].mean()) for kind in (side, not side))
+        hints = Hints(next(means), next(means), max(2 * variance / repeats, 1e-12))
+        placed = np.clip(beaten / max(2 * first.sum(), 1e-300), 0, 1)
+        band = Band(hits, int(drawn.sum()), len(by_fold))
+        return TwoStageEvidence(first, second, placed, band, hints, estimate, repeats)
+
+    return test
 
 
 def _counts(
-    ranks: np.ndarray,
-    positive: np.ndarray,
-    rows: np.ndarray,
-    precision: bool,
-    rng: np.random.Generator,
-) -> Floats:
-    at, size = ranks[rows], int(ranks.max()) + 1
-    up, down = (
-        suffix_sums(np.bincount(ranks[side], minlength=size)) for side in (positive, ~positive)
-    )
-    if precision:
-        return np.array([up[at] - 1, up[at] - 1 + down[at]])
-    # A coin for each tie keeps the count binomial.
-    won = down[0] - down[at] + rng.binomial(down[at] - down[at + 1], 0.5)
-    return np.array([won, np.full(len(rows), down[0])])
+    columns: Columns, column: int, precision: bool, rng: np.random.Generator
+) -> tuple[np.ndarray, Floats]:
+    """Return the positive rows, and the hits and trials of their precisions or placements.
 
-
-def _unit_sums(
-    columns: Columns, ranks: np.ndarray, positive: np.ndarray, rows: np.ndarray, precision: bool
-) -> Floats:
-    """Sum the other units' hits, trials and their products, with each row's score as threshold."""
-    units = np.arange(len(ranks)) if columns.groups is None else columns.groups
-    size = int(ranks.max()) + 2
-    keys = units.astype(np.int64) * size + ranks
-    order = np.argsort(keys)
-    keys, weights = keys[order], (columns.shares * (positive if precision else ~positive))[order]
-    hits, called = suffix_sums(weights), suffix_sums(columns.shares[order])
-    edges = np.searchsorted(keys, np.arange(int(units.max()) + 2, dtype=np.int64) * size)
-
-    def moments(unit: np.ndarray, place: np.ndarray) -> Floats:
-        """Return a unit's terms when its rows from ``place`` on are at or above the threshold."""
-        start, end = edges[unit], edges[unit + 1]
+    Each row draws one fold model, under which it is compared with other units' rows. To keep the
+    hits binomial, it also draws one of several thinnings of weighted or grouped rows.
+    """
+    positive, by_fold = columns.positive[column], columns.ranks[column, 0]
+    rows = np.flatnonzero(positive & (columns.shares > 0))
+    units = np.arange(len(positive)) if columns.groups is None else columns.groups
+    thinnings = 1 if columns.plain else max(_THINNINGS // len(by_fold), 1)
+    draws, counts = rng.integers(len(by_fold) * thinnings, size=len(rows)), np.zeros((2, len(rows)))
+    for draw in np.unique(draws):
+        ranks, others, mine = by_fold[draw // thinnings], columns.drawn(rng), rows[draws == draw]
+        at, size = ranks[mine], int(ranks.max()) + 1
+        own = np.full(units.max() + 1, -1)
+        own[units[others]] = others
+        own = own[units[mine]]
+        up, down = (
+            suffix_sums(np.bincount(ranks[others], side[others], size))
+            for side in (positive, ~positive)
+        )
+        own_up, own_down = (own >= 0) & positive[own], (own >= 0) & ~positive[own]
+        above = down[at] - own_down * (ranks[own] >= at)
         if precision:
-            h, t = hits[place] - hits[end], called[place] - called[end]
+            hits = up[at] - own_up * (ranks[own] >= at)
+            counts[:, draws == draw] = hits, hits + above
         else:
-            h, t = hits[start] - hits[place], hits[start] - hits[end]
-        return np.array([h, t, h * h, h * t, t * t])
-
-    places, every = np.arange(len(keys)), np.arange(len(edges) - 1)
-    steps = moments(units[order], places) - moments(units[order], places + 1)
-    totals = np.array([suffix_sums(np.bincount(ranks[order], step)) for step in steps])
-    totals += moments(every, edges[1:]).sum(axis=1, keepdims=True)
-    own = units[rows].astype(np.int64)
-    # Ties count half in a placement. A square is convex, so the mean of both ways bounds it.
-    thresholds = [ranks[rows]] if precision else [ranks[rows], ranks[rows] + 1]
-    sums = [
-        totals[:, at] - moments(own, np.searchsorted(keys, own * size + at)) for at in thresholds
-    ]
-    return np.maximum(np.mean(sums, axis=0), 0.0)
+            trials, ties = down[0] - own_down, above - down[at + 1] + own_down * (ranks[own] > at)
+            counts[:, draws == draw] = trials - above + rng.binomial(ties.astype(int), 0.5), trials
+    return rows, counts

@@ -1,0 +1,123 @@
+"""Each test for a ranking metric keeps its level, against scikit-learn's score on a population."""
+
+import math
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pytest
+from scipy import stats
+from sklearn.metrics import get_scorer, roc_auc_score
+
+from sklearn_gnc._metrics import blocks, class_blocks
+from sklearn_gnc._metrics.base import Rows, Shape, paired
+from sklearn_gnc._metrics.columns import Columns
+from sklearn_gnc._metrics.recognition import recognise
+from tests.metrics.simulation import GROUP_SIZE, SIZE, draw, population, population_weights
+
+LEVEL, RUNS = 0.15, 24
+
+
+@cache
+def people(kind, skill):
+    if kind != "multilabel":
+        return population(kind, skill)
+    base = population("four", skill)
+    return replace(base, y=base.y[:, None] >= np.arange(1, 4), scores=base.scores[:, 1:])
+
+
+def errors_are_rare(scoring, kind, design, copies=1, **changes):
+    """With ``copies`` of each unit, taken for independent ones, a sound test must err often."""
+    rng, metric = np.random.default_rng(0), replace(recognise(scoring), **changes)
+    models = [people(kind, 2.0), people(kind, 1.5)][: 1 + ("paired" in design)]
+    classes = np.arange(models[0].scores.shape[1])
+
+    def sample(copies=1):
+        places, groups = draw(models[0], design, rng)
+        if groups is not None:
+            groups = (groups + (groups.max() + 1) * np.arange(copies)[:, None]).ravel()
+        places = np.tile(places, copies)
+        weights = models[0].weights[places] if "weights" in design else None
+        return [Rows(m.y[places], m.scores[places], classes, weights, groups) for m in models]
+
+    guess = sample()
+    shape = Shape(len(guess[0].masses()) * copies, "weights" in design, "groups" in design)
+    if "paired" in design:
+        question = metric.pose_difference(*guess, shape)
+    else:
+        question = metric.pose(None if "blind" in design else guess[0], classes, shape)
+    scorer, weights = get_scorer(scoring), population_weights(models[0], design, question.scale)
+    options = scorer._kwargs | ({} if "ovo" in scoring else {"sample_weight": weights})
+    truths = [
+        scorer._score_func(m.y, m.scores[:, 1] if len(classes) == 2 else m.scores, **options)
+        for m in models
+    ]
+    truth = (1 + truths[0] - truths[1]) / 2 if "paired" in design else truths[0]
+    errors, allowed = 0, stats.binom.isf(0.01, RUNS, 2 * LEVEL) // 2
+    for _ in range(RUNS):
+        rows = sample(copies)
+        test = question.weigh(paired(*rows) if "paired" in design else rows[0], rng)
+        refutes = test.refutes_at_most if truth < test.estimate else test.refutes_at_least
+        errors += refutes(truth, math.log(LEVEL))
+        if errors > allowed:
+            return False
+    return True
+
+
+@pytest.mark.parametrize(
+    ("scoring", "kind", "design"),
+    [
+        *(("roc_auc", "two", d) for d in ("blind", "weights", "groups", "paired weights groups")),
+        ("roc_auc", "rare", ""),
+        ("roc_auc", "multilabel", ""),
+        ("roc_auc_ovr", "four", ""),
+        ("roc_auc_ovr_weighted", "four", "paired"),
+        ("roc_auc_ovo_weighted", "four", ""),
+        *(("average_precision", "two", d) for d in ("", "weights groups")),
+        ("average_precision", "four", "blind"),
+    ],
+)
+def test_coverage(scoring, kind, design):
+    assert errors_are_rare(scoring, kind, design)
+
+
+@pytest.mark.parametrize(
+    ("scoring", "kind"), [("roc_auc", "two"), ("roc_auc_ovr", "four"), ("average_precision", "two")]
+)
+def test_dependent_rows_are_caught(scoring, kind):
+    assert not errors_are_rare(scoring, kind, "", copies=30)
+
+
+@pytest.mark.parametrize(
+    ("scoring", "kind"),
+    [("roc_auc", "two"), ("roc_auc", "multilabel"), ("roc_auc_ovo_weighted", "four")],
+)
+def test_coverage_of_the_bound_for_finite_populations(scoring, kind):
+    assert errors_are_rare(scoring, kind, "", finite=True)
+
+
+@pytest.mark.parametrize("whole", [False, True])
+@pytest.mark.parametrize("size", [1, GROUP_SIZE])
+def test_blocks_are_unbiased_with_weights_groups_and_floors(whole, size):
+    """Heavy rows are harder, and a group's rows are alike, so a slip in either would show."""
+    base, rng = population("two"), np.random.default_rng(0)
+    shares = base.weights * rng.uniform(0.2, 1, SIZE) / (4 * size)
+    groups = np.arange(SIZE) // size if whole or size > 1 else None
+    by_fold = np.array([base.scores[:, 1], 7 + population("two", 0.5).scores[:, 1]])
+    columns = Columns(base.y[None] == 1, by_fold[None, None], shares, groups, False, False)
+    truth = np.mean([roc_auc_score(base.y, scores, sample_weight=shares) for scores in by_fold])
+    values, weights = blocks._partitions(columns, 0, blocks._Design(whole, 2, (0.3, 0.1)), rng, 12)
+    assert np.average(values, weights=weights) == pytest.approx(truth, abs=0.012)
+    assert abs(roc_auc_score(base.y, by_fold[0]) - truth) > 0.05
+
+
+def test_random_blocks_are_unbiased_where_most_have_one_class():
+    rng = np.random.default_rng(0)
+    y = rng.choice(3, 20_000, p=[0.9, 0.07, 0.03])
+    scores = np.exp(rng.normal(size=(len(y), 3)) + np.array([[0, 0, 0], [-2, 2, 0], [1, 0, 0]])[y])
+    scores /= scores.sum(axis=1, keepdims=True)
+    positive = y == np.arange(3)[:, None]
+    columns = Columns(positive, scores.T[:, None, None], np.ones(len(y)), None, True, True)
+    values, shares = np.hstack([class_blocks._random_blocks(columns, 2, 0, rng) for _ in range(8)])
+    truth = roc_auc_score(y, scores, multi_class="ovr", average="weighted")
+    assert np.average(values, weights=shares) == pytest.approx(truth, abs=0.012)
