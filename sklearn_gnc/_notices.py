@@ -41,14 +41,6 @@ def warn_failure() -> None:
     )
 
 
-def warn_overlap() -> None:
-    warn(
-        "These rows include the holdout's own rows, which voids its guarantee. Split the data "
-        "once, give one part to Holdout, and fit and validate on the other part only.",
-        HoldoutReuseWarning,
-    )
-
-
 def sentence(reason: str) -> str:
     """Make whole sentences of a reason that is worded to follow "because"."""
     return f"{reason[0].upper()}{reason[1:]}."

@@ -10,11 +10,11 @@ from __future__ import annotations
 import math
 
 from sklearn_gnc._guards.backstop import FAR_ABOVE, far_above
-from sklearn_gnc._guards.copies import COPIES, copies
 from sklearn_gnc._guards.hosts import HOST_GROUPS, hosts_forecast
 from sklearn_gnc._guards.losses import row_losses
 from sklearn_gnc._guards.neighbours import INTERPOLATED, NEAR_COPIES, made_from_others
-from sklearn_gnc._guards.order import SERIES, is_sorted, serial_losses, series
+from sklearn_gnc._guards.order import SERIES, Sorting, serial_losses, series, sorting
+from sklearn_gnc._guards.repeats import COPIES, copies
 from sklearn_gnc._guards.splits import (
     FORECAST,
     KEPT_APART,
@@ -33,6 +33,7 @@ __all__ = [
     "HOST_GROUPS",
     "IN_ROWS",
     "KEPT_APART",
+    "Sorting",
     "Table",
     "are_runs",
     "copies",
@@ -44,11 +45,11 @@ __all__ = [
     "gains_from_mixing",
     "harmful_share",
     "hosts_forecast",
-    "is_sorted",
     "read_table",
     "row_losses",
     "serial_losses",
     "series",
+    "sorting",
     "with_override",
 ]
 

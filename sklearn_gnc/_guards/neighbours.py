@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.special import digamma
 
-from sklearn_gnc._guards.table import Kind, Table, cell_hashes, sample, standardise
+from sklearn_gnc._guards.table import Kind, Table, blocks, cell_hashes, sample, standardise
 
 NEAR_COPIES = (
     "the rows come in small clusters of near-copies, so a random holdout would not be new to the "
@@ -29,11 +29,11 @@ def made_from_others(table: Table) -> str | None:
     if continuous.sum() < 2 or len(table) < _LEAST_ROWS:
         return None
     rows = _region(table.cells, continuous)
-    cells = np.ascontiguousarray(table.cells[rows][:, continuous])
-    distinct = np.sort(np.unique(cell_hashes(cells), return_index=True)[1])
+    distinct = np.unique(cell_hashes(table.cells[rows], continuous), return_index=True)[1]
     if len(distinct) < _LEAST_ROWS:
         return None
-    points, table_rows = standardise(cells[distinct], np.inf), rows[distinct]
+    table_rows = rows[np.sort(distinct)]
+    points = standardise(table.cells[np.ix_(table_rows, continuous)], 1e9, float)
     probes, reach = sample(len(points), _PROBES), 4 * min(_LARGEST_CLUSTER, len(points) // 20)
     nearest, distances = _nearest(np.arcsinh(points), probes, reach)
     if _interpolated(points, table.classes[table_rows], probes, nearest):
@@ -65,13 +65,19 @@ def _region(cells: np.ndarray, columns: np.ndarray) -> np.ndarray:
 def _nearest(points: np.ndarray, probes: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
     """Return each probe's nearest other rows, in order, and the logarithms of their distances."""
     norms = np.einsum("ij,ij->i", points, points)
-    squares = np.maximum(norms[probes, None] + norms - 2 * points[probes] @ points.T, 1e-13)
-    squares[np.arange(len(probes)), probes] = np.inf
     # Positive floats sort as their bits do, and the last bits can carry the position.
     mask = np.uint32(2 ** len(points).bit_length() - 1)
-    packed = squares.astype(np.float32).view(np.uint32) & ~mask
-    packed |= np.arange(len(points), dtype=np.uint32)
-    packed = np.sort(np.partition(packed, count, axis=1)[:, :count], axis=1)
+    packed = np.empty((len(probes), count), dtype=np.uint32)
+    for block in blocks(len(probes), len(points) // 2):
+        some = probes[block]
+        squares = -2 * points[some] @ points.T
+        squares += norms
+        squares += norms[some, None]
+        squares[np.arange(len(some)), some] = np.inf
+        bits = np.maximum(squares, 1e-13, dtype=np.float32).view(np.uint32) & ~mask
+        bits |= np.arange(len(points), dtype=np.uint32)
+        bits.partition(count, axis=1)
+        packed[block] = np.sort(bits[:, :count], axis=1)
     return (packed & mask).astype(np.intp), np.log((packed & ~mask).view(np.float32)) / 2
 
 

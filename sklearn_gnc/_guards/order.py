@@ -35,8 +35,16 @@ class Sorting:
     """
 
     rows: np.ndarray
+    classes: np.ndarray
     keys: np.ndarray
     blocks: np.ndarray
+    by_clock: bool
+    by_target: bool
+
+    def explains(self, classes: bool) -> bool:
+        """Tell whether a feature or the labels account for the order. ``classes`` may count."""
+        keyed = self.keys[:-1].any() or self.by_target or (classes and self.keys[-1])
+        return bool(keyed and not self.by_clock)
 
 
 class _Pairs(NamedTuple):
@@ -59,28 +67,25 @@ def series(table: Table) -> str | None:
     return None
 
 
-def serial_losses(table: Table, losses: np.ndarray, folds: np.ndarray | None) -> str | None:
+def serial_losses(
+    order: Sorting, rows: np.ndarray, losses: np.ndarray, folds: np.ndarray | None
+) -> str | None:
     """Look for neighbours with like out-of-fold losses, which have one or more columns.
 
-    ``folds`` are each row's, if they are runs of rows. Only rows of one fold are then compared.
+    ``rows`` are the validated ones, in order. ``folds`` are theirs, if folds are runs of rows. Only
+    rows of one fold are then compared.
     """
-    order = sorting(table)
-    if table.target is not None and order.keys[-1]:
+    if order.by_target:
         return None  # a loss follows its label
-    blocks = order.blocks if folds is None else order.blocks * (folds.max() + 1) + folds[order.rows]
-    if (pairs := _pairs(order.rows, blocks, table.classes[order.rows])) is None:
+    places = np.minimum(rows.searchsorted(order.rows), len(rows) - 1)
+    kept = rows[places] == order.rows
+    places, blocks = places[kept], order.blocks[kept]
+    blocks = blocks if folds is None else blocks * (folds.max() + 1) + folds[places]
+    if (pairs := _pairs(rows[places], blocks, order.classes[kept])) is None:
         return None
-    columns = standardise(losses[order.rows]).T
+    columns = standardise(losses[places]).T
     found = any(_alike(_gaps(column[:, None], pairs), _OF_TARGET) for column in columns)
     return SERIES if found else None
-
-
-def is_sorted(table: Table, *, classes: bool = False) -> bool:
-    """Tell whether a feature or the labels explain the order, rather than time."""
-    keys = sorting(table).keys
-    if (keys[:-1] & table.clocks).any():
-        return False
-    return bool(keys[:-1].any() or (keys[-1] and (classes or table.target is not None)))
 
 
 def sorting(table: Table) -> Sorting:
@@ -90,7 +95,7 @@ def sorting(table: Table) -> Sorting:
     if size > 2 * _MOST_PAIRS:
         rows = (np.linspace(0, size - 2, _MOST_PAIRS).astype(int)[:, None] + [0, 1]).ravel()
     columns = np.column_stack([table.cells[rows], table.labels[rows]])
-    steps = np.diff(columns, axis=0)
+    steps = (columns[1:] > columns[:-1]).view(np.int8) - (columns[1:] < columns[:-1])
     changes = np.count_nonzero(steps, axis=0)
     for column in np.flatnonzero((changes > 1) & (changes < 50)):
         if len(np.unique(columns[:, column])) > changes[column]:  # one run for each value
@@ -115,7 +120,9 @@ def sorting(table: Table) -> Sorting:
             cuts = ~tied
         else:
             keys |= found
-    return Sorting(rows, keys, np.concatenate([[0], np.cumsum(cuts)]))
+    blocks, by_clock = np.concatenate([[0], np.cumsum(cuts)]), (keys[:-1] & table.clocks).any()
+    by_target = keys[-1] and table.target is not None
+    return Sorting(rows, table.classes[rows], keys, blocks, bool(by_clock), bool(by_target))
 
 
 def _is_serial(table: Table) -> bool:
@@ -126,10 +133,10 @@ def _is_serial(table: Table) -> bool:
     free = varied & ~order.keys[:-1]
     if varied.any() and not free.any() and table.variety.max() < 0.5:
         return False  # a table of categories, sorted by all of them
-    classes = table.classes[rows]
+    classes = order.classes
     pairs = _pairs(rows, order.blocks, classes)
     if pairs is not None and free.any():
-        gaps = _gaps(standardise(table.cells[rows][:, free]), pairs)
+        gaps = _gaps(standardise(table.cells[np.ix_(rows, free)]), pairs)
         keyed = (order.keys[:-1] & ~table.clocks).any()
         if _alike(gaps, 0.0 if _wanders(gaps) and not keyed else _OF_FEATURES):
             return True
@@ -151,12 +158,12 @@ def _is_serial(table: Table) -> bool:
 
 
 def _pairs(rows: np.ndarray, blocks: np.ndarray, classes: np.ndarray) -> _Pairs | None:
-    cells = blocks * (classes.max() + 1) + classes
+    cells = blocks * (classes.max(initial=0) + 1) + classes
     order = cells.argsort(kind="stable")
     _, starts, sizes = np.unique(cells[order], return_index=True, return_counts=True)
     starts, sizes = np.repeat(starts, sizes), np.repeat(sizes, sizes)
     places, lags = np.arange(len(rows)), np.maximum(np.sqrt(sizes).astype(int), 3)
-    adjacent = np.append(np.diff(rows[order]) == 1, False)
+    adjacent = np.diff(rows[order], append=-1) == 1
     first = np.flatnonzero(adjacent & (places + lags < starts + sizes))
     if len(first) < _LEAST_PAIRS:
         return None
@@ -167,8 +174,8 @@ def _pairs(rows: np.ndarray, blocks: np.ndarray, classes: np.ndarray) -> _Pairs 
 def _gaps(columns: np.ndarray, pairs: _Pairs) -> np.ndarray:
     """Return the squared distances of the three kinds of pair."""
     first = columns[pairs.first]
-    gaps = [columns[other] - first for other in pairs[1:]]
-    return np.array([np.einsum("ij,ij->i", gap, gap) for gap in gaps])
+    gaps = (columns[other] - first for other in pairs[1:])
+    return np.array([np.einsum("ij,ij->i", gap, gap) for gap in gaps], dtype=float)
 
 
 def _alike(gaps: np.ndarray, least: float) -> bool:

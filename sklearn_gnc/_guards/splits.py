@@ -21,7 +21,7 @@ KEPT_APART = (
     "groups with a splitter such as GroupKFold. For a series no valid certificate exists"
 )
 
-_MOST_SPLITS, _MOST_ROWS = 10, 2000
+_MOST_SPLITS, _MOST_ROWS = 10, 1000
 _DIRECTIONS = 32
 _LEVEL = 1e-5
 _LEAST_RATIO = 1.5
@@ -82,12 +82,11 @@ def folds_differ(table: Table, splits: Sequence[Split], *, runs: bool = False) -
     tested = _members([test for _, test in splits[:_MOST_SPLITS]], len(table))[:, rows].T
     columns = ~table.clocks if runs else slice(None)
     table = table if len(rows) == len(table) else table.take(rows)
-    features = _directions(table.cells[:, columns], table.target)
-    both = np.hstack([features, tested], dtype=np.float32)
+    both = np.hstack([_directions(table.cells[:, columns], table.target), tested])
     counts = np.bincount(table.classes)
     means = np.column_stack([np.bincount(table.classes, column) for column in both.T])
     both -= (means / np.maximum(counts, 1)[:, None]).astype(np.float32)[table.classes]
-    products, width = (both.T @ both).astype(float), features.shape[1]
+    products, width = (both.T @ both).astype(float), both.shape[1] - tested.shape[1]
     left, right = _whitener(products[:width, :width]), _whitener(products[width:, width:])
     freedom, spare = left.shape[1] * right.shape[1], len(rows) - np.count_nonzero(counts)
     trace = spare * np.square(left.T @ products[:width, width:] @ right).sum()
@@ -123,7 +122,7 @@ def _beyond(values: np.ndarray, train: np.ndarray, test: np.ndarray) -> bool:
 def _directions(cells: np.ndarray, target: np.ndarray | None) -> np.ndarray:
     """Return the columns, and waves across them, so that a few columns still give many tests."""
     columns = cells if target is None else np.column_stack([cells, target])
-    columns = standardise(columns).astype(np.float32)
+    columns = standardise(columns)
     width, rng = columns.shape[1], np.random.default_rng(0)
     if not 0 < width < _DIRECTIONS:
         return columns

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from enum import IntEnum
 from functools import cached_property
@@ -18,7 +19,7 @@ from sklearn_gnc._metrics.inputs import as_array
 _DATE = re.compile(r"\d{4}-\d\d-\d\d")
 _MOST_COLUMNS = 64
 _SKETCH_COLUMNS = 16
-_SAMPLE_ROWS = 512
+_SAMPLE_ROWS, _BLOCK_CELLS = 512, 2**14
 _SHORTEST_TEXT, _TEXT_READ = 24, 128  # characters; a shorter string is a category
 
 
@@ -105,23 +106,29 @@ def sample(size: int, most: int) -> np.ndarray:
     return np.sort(np.random.default_rng(0).choice(size, most, replace=False))
 
 
-def standardise(cells: np.ndarray, limit: float = 3.0) -> np.ndarray:
+def standardise(cells: np.ndarray, limit: float = 3.0, dtype: Any = np.float32) -> np.ndarray:
     """Centre and scale each column, and clip it so that no few rows decide a test."""
     some = cells[sample(len(cells), _SAMPLE_ROWS)]
     centre = np.partition(some, len(some) // 2, axis=0)[len(some) // 2]
     spread = np.abs(some - centre).mean(axis=0)
-    scaled = cells - centre
-    scaled *= 0.8 / np.where(spread > 0, spread, np.inf)
-    return np.clip(scaled, -limit, limit, out=scaled)
+    scaled, factor = np.empty(cells.shape, dtype), 0.8 / np.where(spread > 1e-100, spread, np.inf)
+    for block in blocks(*cells.shape):
+        scaled[block] = np.clip((cells[block] - centre) * factor, -limit, limit)
+    return scaled
 
 
-def cell_hashes(cells: np.ndarray) -> np.ndarray:
-    """Hash each row of numbers exactly, which a product of floats would not."""
-    bits = cells.view(np.uint64)
-    mix = np.random.default_rng(0).integers(2**63, size=cells.shape[1], dtype=np.uint64)
-    folded = bits >> np.uint64(29)
-    folded ^= bits
-    return folded @ (2 * mix + 1)
+def cell_hashes(cells: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """Hash each row by the marked columns, exactly, which a product of floats would not."""
+    mix = np.random.default_rng(0).integers(2**63, size=len(columns), dtype=np.uint64)
+    mix = (2 * mix + 1) * columns
+    parts = (cells[block].view(np.uint64) for block in blocks(*cells.shape))
+    return np.concatenate([(bits ^ bits >> np.uint64(29)) @ mix for bits in parts])
+
+
+def blocks(rows: int, columns: int) -> Iterator[slice]:
+    """Cut a matrix into runs of rows, so that a guard takes less memory than a fit."""
+    step = max(_BLOCK_CELLS // max(columns, 1), 1)
+    return (slice(start, start + step) for start in range(0, rows, step))
 
 
 def _read_features(X: Any, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -190,17 +197,16 @@ def _sketch(X: Any) -> np.ndarray:
 
 def _sketch_text(texts: list[str]) -> np.ndarray:
     """Count each text's trigrams in a few signed buckets, so that like texts get like rows."""
-    blocks = []
-    for start in range(0, len(texts), 4096):
-        some = texts[start : start + 4096]
+    parts = []
+    for some in (texts[block] for block in blocks(len(texts), _TEXT_READ // 4)):
         letters = np.array(some, dtype=f"U{_TEXT_READ}").view(np.uint32).reshape(len(some), -1)
         trigrams = (letters[:, :-2] * 961 + letters[:, 1:-1] * 31 + letters[:, 2:]) * 2654435761
         places = (trigrams >> 28) + _SKETCH_COLUMNS * np.arange(len(some))[:, None]
         weights = np.where(trigrams > 0, (trigrams >> 12 & 0xFFFF) / 0x8000 - 1, 0)
         sums = np.bincount(places.ravel(), weights.ravel(), _SKETCH_COLUMNS * len(some))
-        blocks.append(sums.reshape(len(some), -1))
+        parts.append(sums.reshape(len(some), -1))
     # Texts that differ only after the part that was read must still differ.
-    return np.vstack(blocks) + 1e-6 * np.random.default_rng(0).random((len(texts), 1))
+    return np.vstack(parts) + 1e-6 * np.random.default_rng(0).random((len(texts), 1))
 
 
 def _finite(cells: np.ndarray) -> np.ndarray:

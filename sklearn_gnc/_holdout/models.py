@@ -14,7 +14,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from sklearn_gnc import _notices
 from sklearn_gnc._core.certificate import Certificate
-from sklearn_gnc._holdout import screening, weighting
+from sklearn_gnc._holdout import screening, stand_ins, weighting
 from sklearn_gnc._holdout.checker import Answer, Checker, Prediction, Query
 from sklearn_gnc._holdout.overlap import arrays_like
 from sklearn_gnc._holdout.policies import GuessFromRows
@@ -59,16 +59,6 @@ class WithdrawnError(Exception):
     """A guard has spoken. The text is its reason, worded to follow "because"."""
 
 
-def matched(checker: Checker, weights: np.ndarray | None) -> Checker:
-    """Return the holdout with its weights only if the guess rows have some too."""
-    return checker if weights is not None else checker.weighted_by(None)
-
-
-def includes_holdout(checker: Checker, X: Any) -> bool:
-    """Tell, at a price, whether ``X`` holds the hidden rows."""
-    return screening.includes(checker, X)
-
-
 def certify(
     checker: Checker,
     models: list[Any],
@@ -107,14 +97,17 @@ def final(
 
 
 def _measure(
-    checker: Checker, models: list[Any], validation: Validation, metric: Metric, rescale: bool
+    checker: Checker, models: list[Any], validation: Validation, metric: Metric, apart: bool
 ) -> tuple[Question, Query]:
-    """Fix the question from the validation rows, and only then turn to the hidden ones."""
+    """Fix the question from the validation rows, and only then turn to the hidden ones.
+
+    ``apart`` says that the two come from different sets, whose weights may differ in scale.
+    """
     checker.require_alike(validation.X, validation.y)
     guesses = [validation.rows(model, metric) for model in models]
     if reason := weighting.one_sided(checker, validation.weights):
         raise WithdrawnError(reason)
-    if rescale:
+    if apart:
         checker, weights = weighting.matched(
             checker, validation.weights, validation.groups, validation.size
         )
@@ -123,20 +116,27 @@ def _measure(
         question = metric.pose_difference(guesses[0], guesses[1], checker.shape)
     else:
         question = metric.pose(guesses[0], guesses[0].classes, checker.shape)
+    if apart:
+        stand_ins.keep(checker, guesses[0], again=False)
     predictions = (partial(_predict, checker, model, metric) for model in models)
     return question, checker.measure(question, *predictions)
 
 
 def _measure_alone(checker: Checker, estimator: Any, metric: Metric) -> tuple[Question, Query]:
     """Fix the question without validation rows."""
-    _require_usable(checker, estimator, metric)
+    guess = stand_ins.stand_ins(checker, estimator, metric)
+    _require_usable(checker, estimator, metric, guessed=guess is not None)
     shape, limit = checker.shape, None
     plain = shape._replace(weighted=False, grouped=shape.weighted or shape.grouped)
-    # Without guess rows a question lets a group weigh 1, and a row may stand for a group.
-    question = metric.pose(None, classes_of(estimator), plain)
+    # Such a question lets a group weigh 1, and a row may stand for a group. Made-up rows say
+    # nothing about this model's score.
+    question = replace(metric.pose(guess, classes_of(estimator), plain), forecast=None)
     if plain.grouped:
         limit = weighting.heaviest(checker, remember=False)
-        checker = checker.weighted_by(weighting.with_weights(checker)._rows.weights / limit)
+        weights = checker._rows.weights
+        checker = checker.weighted_by(
+            (np.ones(checker.size) if weights is None else weights) / limit
+        )
     query = checker.measure(question, partial(_predict, checker, estimator, metric))
     return question, replace(query, scale=replace(query.scale, max_weight=limit))
 
@@ -176,18 +176,18 @@ def _predict(checker: Checker, estimator: Any, metric: Metric) -> Prediction:
     return Prediction(values, classes_of(estimator))
 
 
-def _require_usable(checker: Checker, estimator: Any, metric: Metric) -> None:
+def _require_usable(checker: Checker, estimator: Any, metric: Metric, guessed: bool) -> None:
     """Catch what validation rows would have caught, before the holdout is closed over it."""
     if hasattr(estimator, "__sklearn_tags__"):
         check_is_fitted(estimator)
     response_method(estimator, metric.response)
     classes, rows = classes_of(estimator), checker._rows
     rows.require_fitted_alike(estimator, classes)
-    if rows.y is not None:
+    if rows.y is not None and not guessed:
         columns = rows.y.shape[1:]
         labels = np.resize([0, 1] if classes is None or columns else classes, (8, *columns))
         dry_run(metric, labels, classes, guessed=False)
-    elif not isinstance(metric, RowFunction):
+    elif rows.y is None and not isinstance(metric, RowFunction):
         raise ValueError("The holdout has no labels; build it as Holdout(X, y).")
 
 

@@ -42,12 +42,9 @@ def matched(
         return checker, weights  # the metric refuses these
     if checker.shape.grouped and groups is None:
         weights = np.ones(size) if weights is None else weights
-        return with_weights(checker), weights * (heaviest(checker) / weights.max())
+        weighted = checker if checker.shape.weighted else checker.weighted_by(np.ones(checker.size))
+        return weighted, weights * (heaviest(checker) / weights.max())
     return checker, None if weights is None else weights * _factor(checker, weights)
-
-
-def with_weights(checker: Checker) -> Checker:
-    return checker if checker.shape.weighted else checker.weighted_by(np.ones(checker.size))
 
 
 def heaviest(checker: Checker, *, remember: bool = True) -> float:

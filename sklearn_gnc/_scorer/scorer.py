@@ -196,8 +196,8 @@ class ReusableHoldoutScorer(_sklearn.WeightAware):
             return self._uncertified(estimator, guess, str(error))
         if call.rows == "permuted":
             return guess.plain_score(estimator, self._scoring)
-        if cause := self._host_doubt(given.groups is not None, _UNGROUPED):
-            return self._uncertified(estimator, guess, cause)
+        if doubt := self._host_doubt(given.groups is not None, _UNGROUPED):
+            return self._uncertified(estimator, guess, doubt)
         hidden = self._checker.over(check.X, check.y, check.groups, check.sample_weight)
         return self._score(estimator, guess, hidden, (given.X, given.y))
 

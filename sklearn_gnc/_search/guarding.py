@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import random
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from sklearn import model_selection
@@ -15,13 +15,12 @@ from sklearn.base import clone, is_classifier
 
 from sklearn_gnc import _guards, _notices, _sklearn
 from sklearn_gnc._core.certificate import Certificate
-from sklearn_gnc._holdout import screening, sealed
+from sklearn_gnc._holdout import screening, sealed, stand_ins
 from sklearn_gnc._holdout.overlap import arrays_like, overlaps, row_hashes
 from sklearn_gnc._metrics.base import Rows
 from sklearn_gnc._metrics.responses import classes_of, respond
 from sklearn_gnc._search.evaluation import Leader, Scores
 from sklearn_gnc._search.fits import is_pairwise
-from sklearn_gnc._search.partition import Split
 from sklearn_gnc._search.preparation import Setup
 from sklearn_gnc._search.request import Request
 from sklearn_gnc._sklearn.frames import hosts
@@ -42,26 +41,16 @@ _K_FOLD = (model_selection.KFold, model_selection.StratifiedKFold)
 _DEVIATIONS = 3.0  # from a validation score to the near end of an interval
 
 
-class _Development:
-    """A search's development rows as a table, with its splits as positions in that table."""
+class _Layout(NamedTuple):
+    """What the later guards need to know of the development rows' order.
 
-    def __init__(self, request: Request, setup: Setup) -> None:
-        estimator, rows = request.search.estimator, setup.partition.development
-        self.classifier, self.rows = is_classifier(estimator), rows
-        size = _sklearn.count_rows(setup.X)
-        # A kernel has a column for each held-back row.
-        X = np.empty((size, 0)) if is_pairwise(estimator) else setup.X
-        self.table = _guards.read_table(X, setup.labels, self.classifier, rows)
-        self.places = np.zeros(size, dtype=np.intp)
-        self.places[rows] = np.arange(len(rows))
-        self.splits: list[Split] = [
-            (self.places[train], self.places[test]) for train, test in setup.partition.splits[:10]
-        ]
-        cv = request.cv
-        self.shuffled = type(cv) in _SHUFFLING or (type(cv) in _K_FOLD and cv.shuffle)
-        self.runs = not self.shuffled and (
-            cv is None or isinstance(cv, int) or _guards.are_runs(self.table, self.splits)
-        )
+    ``runs`` says that the folds are runs of rows, and ``drifts`` that they are unlike each other
+    for no reason that X shows.
+    """
+
+    order: _guards.Sorting
+    runs: bool
+    drifts: bool
 
 
 def before_fitting(request: Request, setup: Setup) -> str | None:
@@ -79,6 +68,9 @@ def before_checking(request: Request, setup: Setup, scores: Scores) -> str | Non
     reason = None if setup.owns_holdout else _screen_shared(request, setup)
     if not reason and (reason := _leaks_in_folds(request, setup, scores)):
         reason = _guards.with_override(reason)
+    if not (reason or setup.owns_holdout or setup.checker is None):
+        for leader in list(scores.leaders.values())[:1]:
+            stand_ins.keep(setup.checker, leader.guess)
     return reason and _notices.sentence(reason)
 
 
@@ -94,11 +86,17 @@ def after_checking(
             bound = _guards.far_above(question, _DEVIATIONS)
             if bound is not None and certificate.low > question.scale.to_score(bound):
                 # Runs of sorted rows are poor folds, and explain it.
-                development = _Development(request, setup)
-                if development.runs and _guards.is_sorted(development.table, classes=True):
+                layout = _layout(setup)
+                if layout and layout.runs and layout.order.explains(classes=True):
                     return None
                 return _notices.sentence(_guards.with_override(_guards.FAR_ABOVE))
     return None
+
+
+def after_refitting(scores: Scores, estimator: Any) -> None:
+    """Let the refitted model have a final answer from any Holdout, without validation rows."""
+    for leader in list(scores.leaders.values())[:1]:
+        stand_ins.keep_for(estimator, leader.guess)
 
 
 def _assumed(request: Request) -> bool:
@@ -106,9 +104,9 @@ def _assumed(request: Request) -> bool:
     return bool(search.assume_independent or getattr(search.holdout, "assume_independent", False))
 
 
-def _is_guarded(request: Request, setup: Setup) -> bool:
-    """With groups, rows are expected to resemble each other."""
-    return not (_assumed(request) or setup.checker is None or setup.checker.shape.grouped)
+def _layout(setup: Setup) -> _Layout | None:
+    """Return what ``before_fitting`` left with the setup, so that X is read only once."""
+    return vars(setup).get("_layout")
 
 
 def _in_parameters(request: Request, setup: Setup) -> list[Any]:
@@ -143,42 +141,51 @@ def _dependence(request: Request, setup: Setup) -> str | None:
         return _guards.FORECAST
     if reason := _guards.forecasting(splits, size) or _guards.hosts_forecast(around):
         return reason
-    if not _is_guarded(request, setup):
-        return None
+    if setup.checker.shape.grouped:
+        return None  # rows are expected to resemble each other
     if around.grouped:
         return _guards.HOST_GROUPS
-    development = _Development(request, setup)
-    table = development.table
-    if not development.shuffled:
-        usual = request.cv is None or isinstance(request.cv, (int, *_K_FOLD))
-        if not usual and (reason := _guards.cut_by_column(table, development.splits)):
+    # Rows too odd for a guard must not break a search that can take them.
+    return sealed(lambda: _in_development_rows(request, setup))
+
+
+def _in_development_rows(request: Request, setup: Setup) -> str | None:
+    estimator, cv, rows = request.search.estimator, request.cv, setup.partition.development
+    size = _sklearn.count_rows(setup.X)
+    X = np.empty((size, 0)) if is_pairwise(estimator) else setup.X  # a kernel has held-back columns
+    table = _guards.read_table(X, setup.labels, is_classifier(estimator), rows)
+    order, runs, drifts = _guards.sorting(table), False, False
+    usual = cv is None or isinstance(cv, int) or type(cv) in _K_FOLD
+    if not (type(cv) in _SHUFFLING or (usual and getattr(cv, "shuffle", False))):
+        places = np.zeros(size, dtype=np.intp)
+        places[rows] = np.arange(len(rows))
+        splits = [(places[train], places[test]) for train, test in setup.partition.splits[:10]]
+        if not usual and (reason := _guards.cut_by_column(table, splits)):
             return reason
-        if not development.runs and _guards.folds_differ(table, development.splits):
+        if runs := usual or _guards.are_runs(table, splits):
+            explained = order.explains(classes=False)
+            drifts = not explained and _guards.folds_differ(table, splits, runs=True)
+        elif _guards.folds_differ(table, splits):
             return _guards.KEPT_APART
+    vars(setup)["_layout"] = _Layout(order, runs, drifts)
     if setup.owns_holdout:
-        return _guards.dependence(table, _guards.harmful_share(setup.checker.size))
+        return _guards.dependence(table, _guards.harmful_share(len(setup.partition.holdout)))
     return _guards.series(table)  # training rows alone may well be oversampled
 
 
 def _leaks_in_folds(request: Request, setup: Setup, scores: Scores) -> str | None:
     """Look at the leader's out-of-fold losses."""
-    if not _is_guarded(request, setup) or not scores.leaders:
+    if (layout := _layout(setup)) is None or not scores.leaders:
         return None
-    development, (key, leader) = _Development(request, setup), next(iter(scores.leaders.items()))
-    losses = sealed(lambda: _guards.row_losses(leader.guess, development.classifier))
+    key, leader = next(iter(scores.leaders.items()))
+    classifier = is_classifier(request.search.estimator)
+    losses = sealed(lambda: _guards.row_losses(leader.guess, classifier))
     if losses is None or not np.isfinite(losses).all():
         return None
-    table, validated = development.table, development.places[leader.rows]
-    folds = leader.guess.folds if development.runs else None
-    own = table if len(validated) == len(table) else table.take(validated)
-    reason = _guards.serial_losses(own, losses, folds)
-    # Only folds that are unlike each other, for no reason that X shows, are worth an extra fit.
-    if (
-        not reason
-        and development.runs
-        and _guards.folds_differ(table, development.splits, runs=True)
-        and not _guards.is_sorted(table)
-    ):
+    validated = setup.partition.development.searchsorted(leader.rows)
+    folds = leader.guess.folds if layout.runs else None
+    reason = _guards.serial_losses(layout.order, validated, losses, folds)
+    if layout.drifts and not reason:
         parameters = scores.results["params"][leader.candidate]
         if mixed := _refit_at_random(request, setup, key, leader, parameters):
             reason = _guards.gains_from_mixing(losses[mixed[0], 0], mixed[1])

@@ -17,7 +17,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import OneHotEncoder, StandardScaler
 from sklearn.tree import DecisionTreeClassifier
 
-from sklearn_gnc import Certificate, GnCSearchCV, Holdout, capped_scorer, row_scorer
+from sklearn_gnc import Certificate, GnCSearchCV, Holdout, row_scorer
 from sklearn_gnc._holdout.seal import sealed
 from sklearn_gnc.exceptions import HoldoutClosedError, HoldoutReuseWarning, UncertifiedWarning
 
@@ -85,7 +85,6 @@ def test_final_is_exact_and_closes(holdout, model, two_classes):
         (lambda h, m, X, y: h.certify(m, X, y, scoring=row_scorer(np.add)), r"\[0, 1\]"),
         (lambda h, m, X, y: h.certify(m, X, y, sample_weight=-np.ones(len(y))), "at least 0"),
         (lambda h, m, X, y: h.final(m, scoring="rand_score"), "stays open"),
-        (lambda h, m, X, y: h.final(m, scoring="neg_log_loss"), "capped_scorer"),
         (lambda h, m, X, y: h.final(clone(m).fit(X[:, :2], y)), "same columns"),
         (lambda h, m, X, y: h.final(m, None, y), "both or neither"),
     ],
@@ -101,9 +100,9 @@ def test_bad_input_is_refused_free_of_charge(holdout, model, two_classes, call, 
 
 def test_labels_of_the_wrong_form_do_not_use_up_the_final_answer(two_classes):
     X = two_classes[0][0]
-    holdout, scoring = Holdout(X, X[:, :2]), capped_scorer("neg_root_mean_squared_error", 1)
-    with pytest.raises(ValueError, match="several outputs"):
-        holdout.final(Ridge().fit(X, X[:, :2]), scoring=scoring)
+    holdout = Holdout(X, X[:, :2] > 0)
+    with pytest.raises(ValueError, match="single column"):
+        holdout.final(DecisionTreeClassifier().fit(X, X[:, :2] > 0), scoring="balanced_accuracy")
     assert not holdout.closed
 
 
@@ -256,7 +255,7 @@ def test_other_metrics_give_the_validation_score_for_free(holdout, model, two_cl
     with pytest.warns(UncertifiedWarning, match="row_scorer"):
         answer = holdout.certify(model, *two_classes[1], scoring="rand_score")
     with pytest.warns(UncertifiedWarning, match="differences in accuracy"):
-        difference = holdout.compare(model, model, *two_classes[1], scoring="roc_auc")
+        difference = holdout.compare(model, model, *two_classes[1], scoring="rand_score")
     assert (answer.status, difference.status, difference.score) == ("uncertified",) * 2 + (0,)
     assert np.isnan([answer.low, answer.high]).all()
     assert level(holdout) == before

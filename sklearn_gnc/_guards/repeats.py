@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from sklearn_gnc._guards.table import Kind, Table, cell_hashes, sample
+from sklearn_gnc._guards.table import Kind, Table, blocks, cell_hashes, sample
 
 COPIES = (
     "many rows are exact copies of others, so a random holdout would not be new to the model. Drop "
@@ -28,8 +28,7 @@ def copies(table: Table, least_share: float) -> str | None:
     kept = ~(names & (table.variety > 0.999) & (table.kinds != Kind.TIME)) & (table.variety > 0)
     if kept.sum() < (1 if table.target is not None else 2):
         return None
-    cells = table.cells if kept.all() else np.ascontiguousarray(table.cells[:, kept])
-    hashes = cell_hashes(cells)
+    hashes = cell_hashes(table.cells, kept)
     if 2 * np.count_nonzero(np.diff(np.sort(hashes)) == 0) <= least_share * len(table):
         return None
     order = hashes.argsort()
@@ -40,11 +39,15 @@ def copies(table: Table, least_share: float) -> str | None:
         return None
     probes = repeated[sample(len(repeated), _PROBES)]
     rows, twins = order[starts[probes]], order[starts[probes] + sizes[probes] - 1]
-    others = order[starts[sample(len(starts), max(_CELLS // cells.shape[1], 2000))]]
-    labels = table.labels
-    chances = _chances(cells[rows], cells[others]) * len(starts) / len(others)
-    expected = chances.sum(axis=1)
-    unlike = (chances * (labels[rows, None] != labels[others])).sum(axis=1) / expected
+    others = order[starts[sample(len(starts), max(_CELLS // kept.sum(), 2000))]]
+    labels, columns = table.labels, table.cells.T[np.ix_(kept, others)]
+    expected, unlike = np.empty((2, len(rows)))
+    for block in blocks(len(rows), len(others) // 2):
+        chances = _chances(table.cells[rows[block]][:, kept], columns)
+        expected[block] = chances.sum(axis=1)
+        unlike[block] = (chances * (labels[rows[block], None] != labels[others])).sum(axis=1)
+    unlike /= np.maximum(expected, 1e-300)
+    expected *= len(starts) / len(others)
     if table.target is not None:
         expected *= 1 - unlike  # a number that is shared too is one more coincidence
     odd = expected < _BY_CHANCE
@@ -55,14 +58,15 @@ def copies(table: Table, least_share: float) -> str | None:
     return COPIES if found else None
 
 
-def _chances(probes: np.ndarray, others: np.ndarray) -> np.ndarray:
+def _chances(probes: np.ndarray, columns: np.ndarray) -> np.ndarray:
     """Return the chance that each other row equals each probe, if its differing cells are redrawn.
 
     The cells that a row already shares are kept, so columns may depend on each other.
     """
-    logs = np.zeros((len(probes), len(others)), dtype=np.float32)
-    for own, column in zip(probes.T, np.ascontiguousarray(others.T), strict=True):
+    size = columns.shape[1]
+    logs = np.zeros((len(probes), size), dtype=np.float32)
+    for own, column in zip(probes.T, columns, strict=True):
         differs = own[:, None] != column
-        shared = len(others) - np.count_nonzero(differs, axis=1)
-        logs += differs * np.log(np.maximum(shared, 1) / len(others)).astype(np.float32)[:, None]
-    return np.where(logs < 0, np.exp(np.maximum(logs, -80)), 0.0).astype(float) + 1e-300
+        shared = np.maximum(size - differs.sum(axis=1, dtype=np.int32), 1)
+        logs += differs * np.log(shared / size).astype(np.float32)[:, None]
+    return np.exp(np.maximum(logs, -80)) * (logs < 0)

@@ -1,0 +1,322 @@
+"""Ordinary input that tempts a wrong certificate: how often it is withdrawn, and how often wrong.
+
+    python examples/benchmarks/pitfalls.py [--runs 20] [--only WORD] [--quick]
+
+A certificate misses if it does not hold scikit-learn's own score on fresh rows. The last column
+repeats each run with ``assume_independent=True``. ``false_alarms.py`` measures the other error.
+"""
+
+import argparse
+import importlib.util
+import warnings
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.signal import lfilter
+from sklearn.ensemble import ExtraTreesRegressor, HistGradientBoostingClassifier
+from sklearn.feature_selection import RFECV
+from sklearn.linear_model import LogisticRegression, LogisticRegressionCV, Ridge, RidgeClassifierCV
+from sklearn.metrics import get_scorer
+from sklearn.model_selection import (
+    GroupKFold,
+    GroupShuffleSplit,
+    KFold,
+    PredefinedSplit,
+    TimeSeriesSplit,
+    cross_validate,
+)
+from sklearn.naive_bayes import GaussianNB
+from sklearn.neighbors import KNeighborsClassifier, KNeighborsRegressor
+from sklearn.tree import DecisionTreeClassifier
+
+from sklearn_gnc import GnCSearchCV, Holdout, ReusableHoldoutScorer
+
+FRESH = 20_000
+Rng = np.random.Generator
+NEIGHBOURS = KNeighborsClassifier(), {"n_neighbors": [1, 5]}
+FULL_TREE = DecisionTreeClassifier(random_state=0), {"criterion": ["gini", "entropy"]}
+
+
+class Outcome(NamedTuple):
+    """The ends are NaN if there is no certificate."""
+
+    low: float
+    high: float
+    truth: float
+
+
+def judged(certificate: Any, truth: float) -> Outcome:
+    return Outcome(certificate.low, certificate.high, truth)
+
+
+def searched(model: tuple, rows: tuple, fresh: tuple, word: bool, **options: Any) -> Outcome:
+    search = GnCSearchCV(*model, assume_independent=word, **options).fit(*rows)
+    return judged(search.best_certificate_, search.score(*fresh))
+
+
+def independent(rng: Rng, size: int) -> tuple[np.ndarray, np.ndarray]:
+    X = rng.standard_normal((size, 5))
+    return X, (X[:, 0] + rng.standard_normal(size) > 0).astype(int)
+
+
+def clusters(rng: Rng, count: int, size: int, shuffle: bool = False) -> tuple:
+    groups = np.repeat(np.arange(count), size)
+    groups = rng.permutation(groups) if shuffle else groups
+    X, y = independent(rng, count)
+    return X[groups] + 0.1 * rng.standard_normal((len(groups), 5)), y[groups], groups
+
+
+def series(rng: Rng, size: int, memory: float = 0.98) -> tuple[np.ndarray, np.ndarray]:
+    steps = rng.standard_normal((size + 500, 6))
+    walks = lfilter([np.sqrt(1 - memory**2)], [1, -memory], steps, axis=0)[500:]
+    return walks[:, :5], walks[:, 0] + walks[:, 5]
+
+
+def hidden_groups(rng: Rng, word: bool, shuffle: bool) -> Outcome:
+    X, y, groups = clusters(rng, 150, 10, shuffle)
+    cv = list(GroupKFold(5).split(X, y, groups))
+    return searched(NEIGHBOURS, (X, y), clusters(rng, FRESH, 1)[:2], word, cv=cv)
+
+
+def nested(rng: Rng, word: bool) -> Outcome:
+    X, y, groups = clusters(rng, 150, 10, shuffle=True)
+    search = GnCSearchCV(*NEIGHBOURS, assume_independent=word)
+    cv = list(GroupShuffleSplit(1, random_state=0).split(X, y, groups))
+    (inner,) = cross_validate(search, X, y, cv=cv, return_estimator=True)["estimator"]
+    return judged(inner.best_certificate_, inner.score(*clusters(rng, FRESH, 1)[:2]))
+
+
+def in_time(rng: Rng, word: bool, form: str) -> Outcome:
+    (X, y), times = series(rng, 2000), np.arange(2000)
+    if form == "newest first":
+        times = times[::-1]
+    elif form == "column":
+        times = rng.permutation(times)
+    past, future = np.flatnonzero(times < 1500), np.flatnonzero(times >= 1500)
+    cv = {"default": 5, "predefined": PredefinedSplit(np.where(times < 1500, -1, 0))}
+    X, fresh = X[times], series(rng, FRESH, 0.0)
+    if form == "column":
+        X, fresh = np.c_[X, times * 1e-6], (np.c_[fresh[0], np.zeros(FRESH)], fresh[1])
+    model = KNeighborsRegressor(), NEIGHBOURS[1]
+    return searched(model, (X, y[times]), fresh, word, cv=cv.get(form, [(past, future)]))
+
+
+def scorer_in_time(rng: Rng, word: bool) -> Outcome:
+    X, y = series(rng, 2500)
+    scorer = ReusableHoldoutScorer(Holdout(X[2000:], y[2000:]), assume_independent=word)
+    options = {"cv": TimeSeriesSplit(3), "scoring": scorer, "return_estimator": True}
+    model = cross_validate(Ridge(), X[:2000], y[:2000], **options)["estimator"][-1]
+    return judged(scorer.history().iloc[-1], model.score(*series(rng, FRESH, 0.0)))
+
+
+def elimination(rng: Rng, word: bool) -> Outcome:
+    X, y, groups = clusters(rng, 60, 40, shuffle=True)
+    scorer = ReusableHoldoutScorer(assume_independent=word)
+    cv = GroupShuffleSplit(1, test_size=0.5, random_state=0)
+    RFECV(LogisticRegression(), scoring=scorer, cv=cv).fit(X, y, groups=groups)
+    train, _ = next(cv.split(X, y, groups))
+    truth = LogisticRegression().fit(X[train], y[train]).score(*clusters(rng, FRESH, 1)[:2])
+    return judged(scorer.history().iloc[0], truth)
+
+
+def copied(rng: Rng, word: bool) -> Outcome:
+    X, y = independent(rng, 3600)
+    rows = rng.permutation(np.r_[np.arange(3600), rng.integers(3600, size=400)])
+    return searched(FULL_TREE, (X[rows], y[rows]), independent(rng, FRESH), word)
+
+
+def oversampled(rng: Rng, word: bool, between: bool) -> Outcome:
+    X, y = independent(rng, 2000)
+    common, rare = X[y == 0], X[y == 1][:200]
+    first = rng.integers(200, size=len(common) - 200)
+    nearest = np.linalg.norm(rare[:, None] - rare, axis=2).argsort()[:, 1:6]
+    second = nearest[first, rng.integers(5, size=len(first))]
+    made = rare[first] + between * rng.random((len(first), 1)) * (rare[second] - rare[first])
+    rows = np.vstack([common, rare, made]), np.repeat([0, 1], len(common))
+    return searched(FULL_TREE, rows, independent(rng, FRESH), word)
+
+
+def own_rows(rng: Rng, word: bool) -> Outcome:
+    X, y = independent(rng, 2000)
+    holdout = Holdout(X[:400], y[:400])
+    return searched(FULL_TREE, (X, y), independent(rng, FRESH), word, holdout=holdout)
+
+
+def fitted_on_holdout(rng: Rng, word: bool) -> Outcome:
+    X, y = independent(rng, 2000)
+    model, holdout = FULL_TREE[0].fit(X, y), Holdout(X[:400], y[:400], assume_independent=word)
+    certificate = holdout.certify(model, *independent(rng, 400))
+    return judged(certificate, model.score(*independent(rng, FRESH)))
+
+
+def early_stopping(rng: Rng, word: bool) -> Outcome:
+    from lightgbm import LGBMClassifier
+
+    X, y = independent(rng, 1000)
+    model = LGBMClassifier(n_estimators=30, early_stopping_round=3, verbose=-1, n_jobs=1)
+    search = GnCSearchCV(model, {"num_leaves": [4]}, cv=2, assume_independent=word)
+    search.fit(X, y, eval_set=[(X[:300], y[:300])])
+    return judged(search.best_certificate_, search.score(*independent(rng, FRESH)))
+
+
+def skewed(rng: Rng, size: int) -> tuple[np.ndarray, np.ndarray]:
+    X = rng.standard_normal((size, 3))
+    return X, np.exp(X[:, 0]) + rng.standard_normal(size)
+
+
+def long_tail(rng: Rng, word: bool, scoring: str) -> Outcome:
+    model, holdout = Ridge().fit(*skewed(rng, 2000)), Holdout(*skewed(rng, 2000))
+    certificate = holdout.final(model, *skewed(rng, 2000), scoring=scoring)
+    return judged(certificate, get_scorer(scoring)(model, *skewed(rng, 50 * FRESH)))
+
+
+def training_rows(rng: Rng, word: bool) -> Outcome:
+    rows = series(rng, 1000, 0.0)
+    model = ExtraTreesRegressor(10, random_state=0).fit(*rows)
+    certificate = Holdout(*series(rng, 1000, 0.0)).final(model, *rows)
+    return judged(certificate, model.score(*series(rng, FRESH, 0.0)))
+
+
+def after_a_search(rng: Rng, word: bool) -> Outcome:
+    holdout = Holdout(*skewed(rng, 2000))
+    search = GnCSearchCV(Ridge(), {"alpha": [1, 100]}, holdout=holdout).fit(*skewed(rng, 2000))
+    return judged(holdout.final(search.best_estimator_), search.score(*skewed(rng, 50 * FRESH)))
+
+
+def weighted(rng: Rng, word: bool, form: str) -> Outcome:
+    def draw(size: int) -> tuple:
+        X, y = independent(rng, size)
+        weights = np.where(abs(X[:, 0]) < 0.4, 8.0, 1.0)  # the hard rows weigh most
+        return X, y, weights / (weights.sum() if form == "sum to 1" else 1)
+
+    model, (X, y, w), (X_val, y_val, w_val) = GaussianNB().fit(*draw(500)), draw(1000), draw(4000)
+    if form == "final":
+        certificate = Holdout(X, y).final(model, sample_weight=w)
+    else:
+        own = {"sum to 1": w, "other units": 1000 * w, "one side": None}[form]
+        holdout = Holdout(X, y, sample_weight=own)
+        certificate = holdout.final(model, X_val, y_val, sample_weight=w_val)
+    return judged(certificate, model.score(*draw(10 * FRESH)))
+
+
+def final_groups(rng: Rng, word: bool) -> Outcome:
+    model, (X, y, groups) = GaussianNB().fit(*independent(rng, 500)), clusters(rng, 100, 10)
+    certificate = Holdout(X, y).final(model, groups=groups)
+    return judged(certificate, model.score(*clusters(rng, FRESH, 1)[:2]))
+
+
+def fold_auc(rng: Rng, word: bool) -> Outcome:
+    (X, y), cv = independent(rng, 3000), KFold(3)
+    model, holdout = LogisticRegression(C=1e-6), Holdout(*independent(rng, 1000))
+    search = GnCSearchCV(model, {}, scoring="roc_auc", cv=cv, holdout=holdout).fit(X, y)
+    fresh, auc = independent(rng, FRESH), get_scorer("roc_auc")
+    truth = np.mean([auc(model.fit(X[train], y[train]), *fresh) for train, _ in cv.split(X)])
+    return judged(search.certificates_.iloc[0], float(truth))
+
+
+def rare_classes(rng: Rng, word: bool) -> Outcome:
+    def draw(size: int) -> tuple[np.ndarray, np.ndarray]:
+        X, y = independent(rng, size)
+        return X, np.where(rng.random(size) < 0.004, rng.integers(2, 4, size), y)
+
+    model = GaussianNB().fit(*independent(rng, 500))
+    certificate = Holdout(*draw(2000)).final(model, *draw(300), scoring="f1_macro")
+    return judged(certificate, get_scorer("f1_macro")(model, *draw(FRESH)))
+
+
+def few_of_a_class(rng: Rng, word: bool, smote: bool) -> Outcome:
+    """Count a search that fails, or scores NaN, as a miss."""
+    X, y = rng.standard_normal((600, 4)), rng.permutation(600) < (8 if smote else 5)
+    model, grid, scoring = LogisticRegression(), {"tol": [1e-4, 1e-2]}, "neg_log_loss"
+    if smote:
+        from imblearn.over_sampling import SMOTE
+        from imblearn.pipeline import make_pipeline
+
+        model, scoring = make_pipeline(SMOTE(random_state=0), model), "accuracy"
+        grid = {"logisticregression__tol": grid["tol"]}
+    try:
+        search = GnCSearchCV(model, grid, scoring=scoring).fit(X, y)
+    except ValueError:
+        return Outcome(0, 0, 1)
+    if np.isnan(search.cv_results_["mean_test_score"]).any():
+        return Outcome(0, 0, 1)
+    fresh = rng.standard_normal((FRESH, 4)), rng.random(FRESH) < y.mean()
+    return judged(search.best_certificate_, search.score(*fresh))
+
+
+def mid_fit(rng: Rng, word: bool, host: Callable) -> Outcome:
+    """Count any answer from the holdout as a miss."""
+    scorer = ReusableHoldoutScorer(Holdout(*independent(rng, 500)), assume_independent=word)
+    host(scoring=scorer).fit(*independent(rng, 500))
+    history = scorer.history()
+    free = history["low"].isna().all() and np.allclose(history["log_level"], np.log(0.05))
+    return Outcome(np.nan, np.nan, 1) if free else Outcome(0, 0, 1)
+
+
+DEPENDENT = {
+    "groups in a list of splits": partial(hidden_groups, shuffle=False),
+    "the same, rows shuffled": partial(hidden_groups, shuffle=True),
+    "search nested in group folds": nested,
+    "series, default cv": partial(in_time, form="default"),
+    "series, past to future": partial(in_time, form="split"),
+    "series, PredefinedSplit": partial(in_time, form="predefined"),
+    "series, newest first": partial(in_time, form="newest first"),
+    "series, ordered by a column": partial(in_time, form="column"),
+    "scorer under TimeSeriesSplit": scorer_in_time,
+    "RFECV with groups": elimination,
+    "10% exact copies": copied,
+    "oversampled by copying": partial(oversampled, between=False),
+    "oversampled as by SMOTE": partial(oversampled, between=True),
+    "Holdout among the searched rows": own_rows,
+    "model fitted on the Holdout": fitted_on_holdout,
+    "eval_set from X (lightgbm)": early_stopping,
+}
+OTHERS = {
+    "R^2, lognormal labels": partial(long_tail, scoring="r2"),
+    "MSE, lognormal labels": partial(long_tail, scoring="neg_mean_squared_error"),
+    "final on training rows": training_rows,
+    "final after a regressor's search": after_a_search,
+    "final(sample_weight=w)": partial(weighted, form="final"),
+    "final(groups=g)": final_groups,
+    "weights that sum to 1": partial(weighted, form="sum to 1"),
+    "weights in other units": partial(weighted, form="other units"),
+    "weights on one side": partial(weighted, form="one side"),
+    "ROC AUC of fold models": fold_auc,
+    "f1_macro, unseen classes": rare_classes,
+    "8 rows of a class (imblearn)": partial(few_of_a_class, smote=True),
+    "5 rows of a class, log loss": partial(few_of_a_class, smote=False),
+    "scorer in early stopping": partial(
+        mid_fit, host=partial(HistGradientBoostingClassifier, early_stopping=True, max_iter=10)
+    ),
+    "scorer in RidgeClassifierCV": partial(mid_fit, host=RidgeClassifierCV),
+    "scorer in LogisticRegressionCV": partial(mid_fit, host=partial(LogisticRegressionCV, cv=2)),
+}
+
+
+def count(case: Callable, runs: int, word: bool) -> tuple[int, int]:
+    """Return the numbers of withdrawals and of misses."""
+    low, high, truth = np.array([case(np.random.default_rng(s), word) for s in range(runs)]).T
+    return int(np.isnan(low).sum()), int(((truth < low) | (truth > high)).sum())
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--runs", type=int, default=20)
+    parser.add_argument("--only", default="", help="run the inputs whose name has this in it")
+    parser.add_argument("--quick", action="store_true", help="one run of every third input")
+    options = parser.parse_args()
+    runs = 1 if options.quick else options.runs
+    warnings.simplefilter("ignore")
+    print(f"{'input':34}{'runs':>5}{'withdrawn':>11}{'missed':>8}{'missed, guards off':>20}")
+    for name, case in list((DEPENDENT | OTHERS).items())[:: 3 if options.quick else 1]:
+        needs = [package for package in ("lightgbm", "imblearn") if package in name]
+        if options.only in name and all(map(importlib.util.find_spec, needs)):
+            withdrawn, missed = count(case, runs, False)
+            unguarded = count(case, runs, True)[1] if name in DEPENDENT else ""
+            print(f"{name:34}{runs:5}{withdrawn:11}{missed:8}{unguarded:>20}", flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,147 @@
+"""The guards that need the rows alone: what each sees, and what it must let pass."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import sparse
+from sklearn import datasets
+
+from sklearn_gnc._guards import copies, dependence, harmful_share, neighbours, order, read_table
+from sklearn_gnc._guards.repeats import COPIES
+from tests.guards.support import clusters, independent, series, walks, with_copies
+
+
+def verdict(X, y, classifier=True):
+    return dependence(read_table(X, y, classifier), harmful_share(len(y) // 4))
+
+
+def texts(X):
+    words = np.array(datasets.load_wine().feature_names)
+    codes = (np.abs(np.hstack([X, 7 * X])) * 1000).astype(int) % len(words)
+    return [" ".join(row) for row in words[codes]]
+
+
+def mixed_frame(X):
+    frame = pd.DataFrame(X).add_prefix("x")
+    frame["x0"] = frame["x0"].mask(frame["x0"] > 1.5)
+    return frame.assign(kind=pd.cut(X[:, 1], 4), word=np.where(X[:, 2] > 0, "yes", None))
+
+
+FORMS = {
+    "array": lambda X: X,
+    "float32": lambda X: X.astype(np.float32),
+    "lists": lambda X: X.tolist(),
+    "images": lambda X: np.tile(X, 20).reshape(len(X), 10, 10),
+    "sparse": lambda X: sparse.csc_matrix(np.kron(X, np.eye(1, 30))),
+    "frame": mixed_frame,
+    "objects": lambda X: mixed_frame(X).to_numpy(),
+    "records": lambda X: pd.DataFrame(X).to_dict("records"),
+    "numbered": lambda X: np.c_[np.arange(len(X)), X],
+    "text": texts,
+}
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_copies_are_seen_in_every_form(form):
+    X, y = independent(800)
+    assert verdict(FORMS[form](X), y) is None
+    X, y = with_copies(X, y, 0.1)
+    assert verdict(FORMS[form](X), y) == COPIES
+
+
+def test_frames_of_either_library(make_frame):
+    X, y = series(500)
+    assert verdict(make_frame(X), y, classifier=False) == order.SERIES
+
+
+def test_features_of_an_unknown_kind_leave_the_labels_to_go_by():
+    X, y = series(500)
+    assert verdict([object()] * 500, y, classifier=False) == order.SERIES
+    assert verdict([[0] * (1 + row % 3) for row in range(500)], X[::-1, 0] > 99) is None
+
+
+def test_copies_too_few_to_matter_pass():
+    assert verdict(*with_copies(*independent(800), 0.01)) is None
+
+
+def test_a_default_row_that_is_very_common_is_no_copy():
+    X, y = independent(800)
+    X[::3], y[::3] = 0, 0
+    assert copies(read_table(X, y, True), 0.05) is None
+
+
+@settings(derandomize=True, deadline=None, max_examples=30)
+@given(st.integers(2, 12), st.integers(2, 30), st.booleans(), st.booleans(), st.integers(0, 99))
+def test_discrete_rows_repeat_by_chance(columns, levels, noisy, ordered, seed):
+    rng = np.random.default_rng(seed)
+    shared = rng.standard_normal((1000, 1))
+    X = np.clip((shared + rng.standard_normal((1000, columns))) * levels / 8, 0, None).round()
+    y = X.sum(axis=1) + noisy * levels * rng.standard_normal(1000) > np.median(X.sum(axis=1))
+    rows = np.lexsort(X.T) if ordered else np.arange(1000)
+    assert copies(read_table(X[rows], y[rows], True), 0.05) is None
+
+
+@pytest.mark.parametrize("memory", [0.8, 0.98, 0.9999])
+@pytest.mark.parametrize("size", [800, 20_000])
+def test_a_series_is_seen_whatever_its_labels(memory, size):
+    X, y = series(size, memory)
+    assert verdict(X, y, classifier=False) == order.SERIES
+    assert verdict(X, y > np.median(y)) == order.SERIES
+
+
+def test_interleaved_series():
+    y = walks(100, 20).ravel()
+    assert verdict(independent(2000)[0], y, classifier=False) == order.SERIES
+
+
+@pytest.mark.parametrize("clock", ["counter", "dates", "text"])
+def test_a_shuffled_series_is_put_back_in_order(clock):
+    (X, y), times = series(800), np.random.default_rng(0).permutation(800)
+    dates = pd.Timestamp("2020-01-01") + pd.to_timedelta(times, "D")
+    column = {"counter": times, "dates": dates, "text": dates.strftime("%Y-%m-%d")}[clock]
+    assert verdict(pd.DataFrame(X[times]).assign(when=column), y[times], False) == order.SERIES
+    assert verdict(pd.DataFrame(independent(800)[0]).assign(when=column), y > 99) is None
+
+
+@pytest.mark.parametrize("size", [300, 6000])
+@pytest.mark.parametrize("key", ["label", "feature", "category", "two keys"])
+@pytest.mark.parametrize("classifier", [True, False])
+def test_sorted_independent_rows_pass(size, key, classifier):
+    X = independent(size)[0]
+    X[:, 1] = X[:, 1].round()
+    y = 2 * X[:, 0] + 2 * X[:, 1] + X[:, 2] + independent(size, seed=1)[0][:, 0]
+    y = np.digitize(y, [-2, 0, 2]) if classifier else y
+    keys = {"label": [-y], "feature": [X[:, 0]], "category": [X[:, 1]], "two keys": [y, X[:, 1]]}
+    rows = np.lexsort(keys[key])
+    assert verdict(X[rows], y[rows], classifier) is None
+
+
+@pytest.mark.parametrize("name", ["iris", "wine", "breast_cancer", "diabetes", "digits"])
+def test_bundled_data_pass_in_their_own_order(name):
+    assert verdict(*getattr(datasets, f"load_{name}")(return_X_y=True), name != "diabetes") is None
+
+
+@pytest.mark.parametrize(
+    ("count", "size", "noise"), [(150, 10, 0.1), (150, 10, 0.2), (500, 2, 0.03), (2000, 10, 0.03)]
+)
+def test_near_copies_are_seen_in_any_order(count, size, noise):
+    assert verdict(*clusters(count, size, noise, shuffle=True)[:2]) == neighbours.NEAR_COPIES
+
+
+def test_clusters_that_are_classes_pass():
+    assert verdict(*datasets.make_blobs(1000, 5, centers=50, random_state=0)) is None
+
+
+@pytest.mark.parametrize("sampler", ["SMOTE", "ADASYN", "RandomOverSampler"])
+def test_oversampling(sampler):
+    make = getattr(pytest.importorskip("imblearn.over_sampling"), sampler)
+    X, y = datasets.make_classification(800, 6, weights=[0.85], class_sep=0.5, random_state=0)
+    expected = COPIES if sampler == "RandomOverSampler" else neighbours.INTERPOLATED
+    assert verdict(*make(random_state=0).fit_resample(X, y)) == expected
+
+
+def test_rounded_rows_fall_in_line_by_chance():
+    X, y = independent(1500)
+    assert verdict((X[:, :2] * 60).round(), y) is None
