@@ -38,7 +38,7 @@ SEARCHES = {
     "text": (
         Pipeline([("words", TfidfVectorizer()), ("model", LogisticRegression())]),
         {"words__ngram_range": [(1, 1), (1, 2)], "model__C": [0.03, 0.1, 0.3, 1, 3, 10]},
-        ("tweets", 8000),
+        ("tweets", 5000),
     ),
     "forest": (
         RandomForestClassifier(random_state=0),

@@ -9,7 +9,7 @@ from sklearn.base import clone
 from sklearn.cluster import KMeans
 from sklearn.datasets import make_classification, make_multilabel_classification, make_regression
 from sklearn.feature_extraction.text import CountVectorizer
-from sklearn.linear_model import LogisticRegression, PoissonRegressor, Ridge
+from sklearn.linear_model import LogisticRegression, Ridge
 from sklearn.metrics import get_scorer
 from sklearn.model_selection import (
     GridSearchCV,
@@ -191,7 +191,6 @@ def test_an_overridden_score_is_not_taken_for_accuracy():
         (TREE, {"scoring": "rand_score"}, (X, y), "row_scorer"),
         (TREE, {"scoring": lambda e, X, y: {"a": 1}, "refit": "a"}, (X, y), "row_scorer"),
         (KMeans(2, n_init=1, random_state=0), {}, (X, None), "its scorer"),
-        (PoissonRegressor(), {}, (X, y), "its scorer"),
     ],
 )
 def test_without_a_valid_certificate_it_is_grid_search(estimator, options, data, reason):

@@ -8,16 +8,19 @@ from typing import Any
 
 import numpy as np
 from sklearn import get_config
-from sklearn.base import RegressorMixin
+from sklearn.base import RegressorMixin, is_regressor
+from sklearn.linear_model import GammaRegressor, PoissonRegressor, TweedieRegressor
 
 from sklearn_gnc import _sklearn
 from sklearn_gnc._metrics.inputs import as_array
 from sklearn_gnc._metrics.losses import own_scorer
 from sklearn_gnc._search.fits.echo import listening
-from sklearn_gnc._search.fits.estimators import has_usual_score
+from sklearn_gnc._search.fits.estimators import has_usual_score, last_step
 from sklearn_gnc._search.fits.model import METHODS, Model, OnRows
 from sklearn_gnc._search.fits.work import Response, Work
 from sklearn_gnc._sklearn.fits import calls_score
+
+_LINEAR_MODELS = (GammaRegressor, PoissonRegressor, TweedieRegressor)
 
 
 def only_predicts(work: Work) -> bool:
@@ -67,11 +70,15 @@ class Recorder:
         """Make sure that the estimator's ``score`` is the metric that it is taken for."""
         assert self.model is not None
         estimator = self.model.estimator
+        if metric != "accuracy":  # a regressor's metric is recognised for each candidate
+            last = last_step(estimator)
+            if isinstance(last, _LINEAR_MODELS) and own_scorer(last) is not None:
+                return
+            metric = "r2" if is_regressor(estimator) else metric
         if only_predicts(self._work) and has_usual_score(estimator, metric):
             return
         try:
-            # Not the candidate's own scorer: the certificate is for the first estimator's power.
-            usual = _USUAL.get(metric) or own_scorer(self._work.estimator)
+            usual = {"accuracy": _all_right, "r2": RegressorMixin.score}[metric]
             with listening(mute=True):
                 same = math.isclose(score, usual(view, *data, **params), abs_tol=1e-6)
         except Exception:
@@ -85,6 +92,3 @@ def _all_right(estimator: Any, X: Any, y: Any, sample_weight: Any = None) -> flo
     """Compute accuracy, also for several outputs with many classes, which scikit-learn's cannot."""
     right = as_array(y) == as_array(estimator.predict(X))
     return float(np.average(right.reshape(len(right), -1).all(axis=1), weights=sample_weight))
-
-
-_USUAL: dict[str, Any] = {"accuracy": _all_right, "r2": RegressorMixin.score}

@@ -27,7 +27,13 @@ SETTINGS = {
     "GradientBoosting": {"subsample": 0.7, "max_features": 3},
     "HistGradientBoosting": {"max_features": 0.5, "min_samples_leaf": 3},
     "XGB": {"subsample": 0.7, "colsample_bynode": 0.5, "n_jobs": 1},
-    "LGBM": {"subsample": 0.7, "subsample_freq": 2, "min_child_samples": 3, "verbose": -1},
+    "LGBM": {
+        "subsample": 0.7,
+        "subsample_freq": 2,
+        "min_child_samples": 3,
+        "verbose": -1,
+        "n_jobs": 1,
+    },
 }
 
 

@@ -1,7 +1,11 @@
 import numpy as np
-from sklearn.linear_model import Ridge, TweedieRegressor
+import pytest
+from sklearn.linear_model import GammaRegressor, PoissonRegressor, Ridge, TweedieRegressor
+from sklearn.pipeline import Pipeline
+from sklearn.preprocessing import StandardScaler
 
-from tests.search.fits.support import PREDICT, X, assert_same, run
+from sklearn_gnc import GnCSearchCV
+from tests.search.fits.support import PREDICT, assert_same, run
 
 
 def faults(outputs):
@@ -28,7 +32,21 @@ def test_a_score_of_the_estimators_own_is_compared_with_the_metric():
     assert faults(assert_same(Own(), {"alpha": [0, 1]}, default="r2")) == [False, True]
 
 
-def test_another_tweedie_power_is_another_metric():
-    options = {"y": np.exp(X[:, 0]), "default": "d2_tweedie"}
-    outputs = assert_same(TweedieRegressor(power=1), {"power": [1, 1.5]}, **options)
-    assert faults(outputs) == [False, True]
+@pytest.mark.parametrize(
+    "grid",
+    [
+        {},
+        {"last": [TweedieRegressor()], "last__power": [1.5, 1.9]},
+        {"last": [Ridge(), GammaRegressor(alpha=1e3)]},
+        {"steps": [[("last", GammaRegressor())]]},
+    ],
+)
+def test_a_linear_models_certificate_is_for_its_own_score(grid):
+    rng = np.random.default_rng(0)
+    rows = rng.uniform(-1, 1, size=(1000, 2))
+    labels = np.exp(rows[:, 0]) * rng.uniform(0.5, 1.5, size=1000)
+    estimator = Pipeline([("scale", StandardScaler()), ("last", PoissonRegressor(alpha=0.1))])
+    search = GnCSearchCV(estimator, grid, cv=2, final=True).fit(rows, labels)
+    held, certificate = search.holdout_indices_, search.best_certificate_
+    assert "uncertified" not in {certificate.status, *search.certificates_["status"]}
+    assert certificate.score == pytest.approx(search.score(rows[held], labels[held]), abs=0.005)
