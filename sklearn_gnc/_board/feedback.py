@@ -107,7 +107,8 @@ class Offer:
         foreseen = self._chance_of_overfitting(crowd)
         log_level, log_rest = context.status.log_level, math.log1p(-2 * near - foreseen)
         far = (0.5 * max(crowd.corrected - 1, 0) + 0.01) / (checks + 1)
-        odds = Chances(min(far, 0.6), 0.002 / (checks + 1))
+        failure = (0.5 * context.status.failures + 0.002) / (checks + 1)
+        odds = Chances(min(far, 0.6), min(failure, 0.3))
         usual = forecast_menu(
             from_angle(self._centre), window, spread, forecast, log_level + log_rest, odds
         )
