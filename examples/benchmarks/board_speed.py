@@ -1,10 +1,14 @@
 """How long does scoring take, beside pandas.read_csv(dtype=str) on the same shuffled file?
 
 Times are CPU seconds, the median of several submissions that are all checked. Memory is the peak
-that tracemalloc sees during one more.
+that tracemalloc sees during one more. Then the add-team command is timed on the last board, beside
+a process that only imports scikit-learn.
 """
 
 import argparse
+import os
+import subprocess
+import sys
 import tempfile
 import time
 import tracemalloc
@@ -24,6 +28,19 @@ def cpu_seconds(work: Callable[[], object]) -> float:
     start = time.process_time()
     work()
     return time.process_time() - start
+
+
+def command_seconds(*words: str) -> float:
+    start = sum(os.times()[2:4])
+    subprocess.run([sys.executable, *words], check=True, capture_output=True)
+    return sum(os.times()[2:4]) - start
+
+
+def time_commands(folder: str, repeats: int) -> str:
+    add = ("-m", "sklearn_gnc", "board", "add-team", folder)
+    ours = [command_seconds(*add, f"new-{number}") for number in range(repeats)]
+    peer = command_seconds("-c", "import sklearn")
+    return f"add-team {np.median(ours):.2f} (worst {max(ours):.2f}), import sklearn {peer:.2f}"
 
 
 def measure(metric: str, rows: int, repeats: int, folder: Path) -> tuple[float, float, float]:
@@ -69,10 +86,13 @@ def main() -> None:
         for rows in (10_000,) if quick else (100_000, 1_000_000):
             with tempfile.TemporaryDirectory() as folder:
                 read, score, peak = measure(metric, rows, 1 if quick else 5, Path(folder))
+                if metric == METRICS[-1]:
+                    commands = time_commands(folder, 1 if quick else 5)
             print(
                 f"{metric:9} {rows:9,} {read:9.3f} {score:7.3f} {score / read:6.2f} {peak:8.0f}",
                 flush=True,
             )
+    print(commands)
 
 
 if __name__ == "__main__":

@@ -40,7 +40,9 @@ def describe_team(store: Store, name: str) -> dict[str, Any]:
     """Return what a team may see of its own submissions."""
     with store.reading() as tables:
         team = find_team(tables, name)
-        left = schedule.left_today(tables, store.rules, team, schedule.now())
+        left = schedule.left_today(tables, store.rules, team, now := schedule.now())
+        if left and (tables.has("final") or tables.announcement().is_over(now)):
+            left = 0
     rows = list(map(_finite, ranking.history(store, name)))
     return {"team": team.name, "left_today": left, "submissions": rows}
 

@@ -24,7 +24,7 @@ def board_text(board: dict[str, Any]) -> str:
         f"{board['metric']}, {'higher' if board['higher_is_better'] else 'lower'} is better. "
         f"All intervals hold at once with {100 * board['confidence']:.10g}% confidence.",
         metric_terms(board),
-        deadline and f"The deadline {'is' if board['open'] else 'was'} {deadline}.",
+        deadline and not closed and f"The deadline {'is' if board['open'] else 'was'} {deadline}.",
         "The board is closed. Final ranking:" * closed,
         table_text(rows, exact="score" if closed and board["final_exact"] else None),
         rows and board["interval_about"],

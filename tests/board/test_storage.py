@@ -153,3 +153,17 @@ def test_a_ranking_made_in_format_1_stays_as_stored(tmp_path):
     assert "In all scores, each row's squared error is capped" in text
     assert "exact" not in text
     assert (tmp_path / "board.db").read_bytes() == before
+
+
+def test_a_format_2_board_still_opens(tmp_path):
+    board = restore(tmp_path, "board_v2.sql")
+    shown = describe_board(board._store)
+    assert (shown["description"], shown["columns"]) == ("Two columns", ["id", "p", "q"])
+    assert [token_holder(board._store, "gnc_" + digit * 40) for digit in "12"] == ["team-1", None]
+    assert board.submissions("team-1").note.tolist() == ["first", "zeros"]
+    entry = pd.DataFrame(
+        {"id": range(30), "p": np.arange(30) % 7 + 0.5, "q": np.arange(30) % 4 + 0.25}
+    )
+    assert board.submit("team-1", entry).repeated
+    final = board.finalize()
+    assert final[["team", "score"]].to_numpy().tolist() == [["team-1", 0.375], ["baseline", 1.0]]
