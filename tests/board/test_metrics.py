@@ -65,6 +65,8 @@ CASES = [
     ("f2", "two", "two", partial(metrics.fbeta_score, beta=2)),
     ("f1_macro", "three", "three", partial(metrics.f1_score, average="macro")),
     ("f1_weighted", "three", "three", partial(metrics.f1_score, average="weighted")),
+    ("f1_samples", "marks", "marks", partial(metrics.f1_score, average="samples", zero_division=0)),
+    ("f1_macro", "marks", "marks", partial(metrics.f1_score, average="macro")),
     ("mcc", "two", "two", metrics.matthews_corrcoef),
     ("quadratic_kappa", "grade", "grade", partial(metrics.cohen_kappa_score, weights="quadratic")),
     ("positive_likelihood_ratio", "two", "two", lambda *a: metrics.class_likelihood_ratios(*a)[0]),

@@ -130,7 +130,7 @@ def read_solution(
         target = np.column_stack(values) if len(names) > 1 else values[0]
     elif len(names) > 1:
         target = _read_indicators(columns, table, scored, task)
-        classes = ("0", "1") if task == "score" else tuple(names)
+        classes = tuple(names) if task == "probability" else ("0", "1")
     else:
         classes, target = read_classes(columns[0], scored)
         if columns[0].cells.filled.any():
@@ -154,7 +154,7 @@ def _target_names(target_column: object, task: str) -> list[str]:
     if isinstance(target_column, str) or not isinstance(target_column, Iterable):
         return [tidy(str(target_column))]
     names = [tidy(str(name)) for name in target_column]
-    if not names or (len(names) > 1 and task in ("label", "ranking")):
+    if not names or (len(names) > 1 and task == "ranking"):
         raise ValueError(f"This metric needs one target column; got {len(names)}.")
     return names
 
@@ -180,7 +180,7 @@ def _read_indicators(
         bits = np.array(list(map(as_bit, distinct.texts())), dtype=float)[codes]
         column.refuse(scored & np.isnan(bits), "Values other than 0 and 1", "Correct them.")
         matrix[:, place] = bits == 1
-    if len(table.faults) > faults:
+    if len(table.faults) > faults or task == "label":
         return matrix
     if task == "score":
         if constant := [columns[i].name for i in np.flatnonzero(np.ptp(matrix[scored], 0) == 0)]:

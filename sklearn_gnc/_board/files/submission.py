@@ -80,7 +80,7 @@ def _read_values(table: Table, schema: Schema) -> np.ndarray | None:
         return read_weights(table, schema)
     if schema.more_targets:
         columns = table.columns(schema.target_columns)
-        values = [_read_numbers(column, table, schema) for column in columns if column]
+        values = [_read_column(column, table, schema) for column in columns if column]
         return np.column_stack(values) if all(columns) else None
     if schema.has_class_columns:
         return read_matrix(table, schema)
@@ -96,12 +96,12 @@ def _read_values(table: Table, schema: Schema) -> np.ndarray | None:
     if schema.k is not None:
         table.refuse_garbled(column)  # no list of labels would catch them
         return read_ranked(column, schema.k, schema.label_traits)
+    return _read_column(column, table, schema)
+
+
+def _read_column(column: Column, table: Table, schema: Schema) -> np.ndarray:
     if schema.task == "label":
         return match_labels(column, schema)
-    return _read_numbers(column, table, schema)
-
-
-def _read_numbers(column: Column, table: Table, schema: Schema) -> np.ndarray:
     values = read_numbers(column, table.delimiter, probability=schema.task == "probability")
     if schema.above is not None:
         column.refuse(

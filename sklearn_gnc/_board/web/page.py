@@ -32,8 +32,9 @@ class Axis:
         # An exact score may lie far outside a capped interval, so only the ends set the range.
         ends = [row[end] for row in rows for end in ("low", "high") if row[end] is not None]
         low, high = min(ends, default=0.0), max(ends, default=1.0)
-        step = step_for(3 * (high - low))
+        step = step_for(3 * (high - low) or 1.0)
         first, last = math.floor(low / float(step) + 1e-9), math.ceil(high / float(step) - 1e-9)
+        last = max(last, first + 1)
         self.ticks = [(float(n * step), f"{n * step:,f}") for n in range(first, last + 1)]
         needed = len(self.ticks) * max(len(label) + 1 for _, label in self.ticks)
         self.labels = self.ticks[:: math.ceil(needed / _AXIS_CHARACTERS)]

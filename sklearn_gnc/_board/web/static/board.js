@@ -80,7 +80,8 @@ const number = (value, digits = 12) =>
 const exactText = (value) => (Math.abs(value) < 1e6 ? number(value, 6) : number(Math.round(value)));
 
 function interval({ score, low, high }) {
-  return score === null ? "uncertified" : `${number(score)} (${number(low)} to ${number(high)})`;
+  if (score === null) return "uncertified";
+  return `${number(score)} (${number(low ?? -Infinity)} to ${number(high ?? Infinity)})`;
 }
 
 function button(label, method, path) {
