@@ -9,11 +9,9 @@ import tempfile
 import warnings
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
-from populations import draw
-from truth import AuditedTree, relative_width
+from truth import AuditedTree, relative_width, spread
 
 from sklearn_gnc import Holdout
 from sklearn_gnc.exceptions import RefutedWinnerWarning
@@ -23,24 +21,29 @@ from project import FIRST_GUESS, refine, tune
 
 
 def run(name: str, seed: int, rounds: int, trials: int) -> dict[str, float]:
-    fits, (X, y) = AuditedTree.watch(name), draw(name, 10_000, seed)
-    development, tree, best = (X[:8000], y[:8000]), AuditedTree(random_state=0), FIRST_GUESS
+    AuditedTree.watch(name)
+    X, y = AuditedTree.draw(10_000, seed)
+    development, tree, best, truths = (X[:8000], y[:8000]), AuditedTree(), FIRST_GUESS, []
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
         warnings.simplefilter("ignore", RefutedWinnerWarning)
 
         def reopen() -> Holdout:
-            return Holdout(X[8000:], y[8000:], ledger=Path(folder, "project.db"))
+            path = Path(folder, "project.db")
+            return Holdout(X[8000:], y[8000:], ledger=path, assume_independent=True)
 
         for number in range(rounds):
             best = refine(tree, *development, reopen(), best, number)
+            *folds, (_, refitted) = AuditedTree.take_fits()
+            labels = [", ".join(f"{key}={params[key]}" for key in best) for params, _ in folds]
+            means = pd.Series([right.mean() for _, right in folds]).groupby(labels).mean()
+            new = reopen().history()[len(truths) :]  # none, if the grid was searched before
+            truths += [means.get(label, refitted.mean()) for label in new["label"]]
         best = tune(tree, *development, reopen(), trials)
         final = reopen().final(tree.set_params(**best).fit(*development))
+        truths += [right.mean() for _, right in AuditedTree.take_fits()]
         history = reopen().history()
-    # A candidate's answer is about its three fold models; every other answer is about one model.
-    models = np.repeat(history.index, np.where(history["source"] == "search", 3, 1))
-    truths = pd.Series(fits).groupby(models).mean()
     return {
-        "wrong": not ((history["low"] <= truths) & (truths <= history["high"])).all(),
+        "wrong": not ((history["low"] <= truths) & (history["high"] >= truths)).all(),
         "answers": len(history),
         "corrections": (history["status"] == "corrected").sum(),
         "final": relative_width(final.score, final.low, final.high, 2000),
@@ -63,8 +66,7 @@ def main() -> None:
             f"{name}: {results['wrong'].sum()} of {runs} runs wrong, "
             f"{(results['corrections'] > 0).sum()} with a correction, "
             f"{results['answers'].median():.0f} answers a run; final width "
-            f"{results['final'].median():.2f} in the median run and "
-            f"{results['final'].quantile(0.9):.2f} at the 90th percentile",
+            f"{spread(results['final'])}, above 1.3 in {(results['final'] > 1.3).sum()}",
             flush=True,
         )
 

@@ -1,78 +1,107 @@
-"""Coverage and width of a certified grid search on real populations.
+"""One search on a real population: wrong claims, widths, and the verdict beside its peer.
 
-Each run draws 10,000 rows with replacement, so a model's true score is its score on the whole data
-set. Widths are relative to a single-use 95% Clopper-Pearson interval on the same holdout; a run's
-figure is the mean over its candidates.
+A run has 8,000 development rows and 2,000 holdout rows, drawn with replacement, so a model's true
+score is its score on the whole data set. Several runs share their development rows, and so their
+fits. The peer is the Model Confidence Set of the ``arch`` package, on the same holdout rows.
 """
 
 import argparse
 import warnings
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from joblib import Parallel, delayed
-from populations import draw
-from truth import AuditedTree, relative_width
+from arch.bootstrap import MCS
+from truth import AuditedTree, audit, spread, widths
 
 from sklearn_gnc import GnCSearchCV
 from sklearn_gnc.exceptions import RefutedWinnerWarning
 
-GRIDS: dict[int, dict[str, list]] = {
-    4: {"max_depth": [3, 8], "min_samples_leaf": [1, 50]},
-    100: {
+GRIDS: dict[str, dict[str, Any]] = {
+    "pruned": {
         "max_depth": [2, 3, 4, 5, 6, 8, 10, 12, 16, None],
         "min_samples_leaf": [1, 2, 3, 5, 10, 20, 30, 50, 100, 200],
     },
+    "deep": {"max_depth": range(1, 21), "min_samples_leaf": [1, 2, 5, 10, 20]},
+    "equal": {"twin": range(100)},
+    "quick": {"max_depth": [1, 3, 8]},
 }
-GRIDS[1000] = GRIDS[100] | {"criterion": ["gini", "entropy"], "max_features": [2, 3, 5, 7, None]}
+GRIDS["1000"] = GRIDS["pruned"] | {
+    "criterion": ["gini", "entropy"],
+    "max_features": [2, 3, 5, 7, None],
+}
 
 
-def run(name: str, candidates: int, guess: str, seed: int) -> dict[str, Any]:
-    fits = AuditedTree.watch(name)
-    search = GnCSearchCV(
-        AuditedTree(random_state=0), GRIDS[candidates], guess=guess, holdout_random_state=seed
-    )
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", RefutedWinnerWarning)
-        search.fit(*draw(name, 10_000, seed))
-    table, best, rows = search.certificates_, search.best_certificate_, len(search.holdout_indices_)
-    truths = np.reshape(fits[:-1], (len(table), search.n_splits_)).mean(axis=1)
-    right = ((table["low"] <= truths) & (truths <= table["high"])).all()
-    widths = [relative_width(*row, rows) for row in table[["score", "low", "high"]].to_numpy()]
+def peer(shares: np.ndarray, rows: np.ndarray) -> dict[str, Any]:
+    """The set errs if it excludes a truly best candidate. Exact twins would divide by zero."""
+    distinct, kind = np.unique(shares[:, rows], axis=0, return_inverse=True)
+    chosen = MCS(1.0 - distinct.T, size=0.05, reps=200, block_size=1, bootstrap="circular", seed=0)
+    chosen.compute()
+    excluded, truths = np.isin(kind.ravel(), chosen.excluded), shares.mean(axis=1, dtype=float)
     return {
-        "wrong": not (right and best.low <= fits[-1] <= best.high),
-        "corrections": int((table["status"] == "corrected").sum()),
-        "candidates": np.mean(widths),
-        "best": relative_width(best.score, best.low, best.high, rows),
+        "excluded": excluded.sum(),
+        "peer wrong": (truths[excluded] > truths.max() - 1e-9).any(),
     }
+
+
+def runs(name: str, grid: str, seed: int, holdouts: int, guess: str) -> Iterator[dict[str, Any]]:
+    AuditedTree.watch(name)
+    X, y = AuditedTree.draw(10_000, seed)
+    options = {"guess": guess, "holdout_random_state": seed, "assume_independent": True}
+    held = GnCSearchCV(AuditedTree(), {}, cv=2, **options).fit(X, y).holdout_indices_
+    AuditedTree.take_fits()
+    for number in range(holdouts):
+        X[held], y[held] = AuditedTree.draw(len(held), [seed, number, *grid.encode()])
+        search = GnCSearchCV(AuditedTree(), GRIDS[grid], **options).fit(X, y)
+        shares, wrong = audit(search)
+        yield (
+            widths(search, len(held))
+            | (peer(shares, X[held, 0]) if len(shares) <= 100 else {})
+            | {
+                "wrong": any(wrong.values()),
+                "verdict wrong": wrong["worse"] or wrong["regret"],
+                "corrected": (search.certificates_["status"] == "corrected").any(),
+                "leader won": search.cv_results_["rank_test_score"][search.best_index_] == 1,
+                "worse": len(search.verdict_.worse),
+                "regret": search.verdict_.regret,
+            }
+        )
+
+
+def report(title: str, table: pd.DataFrame) -> None:
+    total, led = table.sum().round().astype(int), table[table["leader won"]]
+    lines = [
+        f"{title}, {len(table)} runs: {total['wrong']} with a wrong claim, "
+        f"{total['corrected']} corrected, {len(led)} won by the leader",
+        f"width: candidates {spread(table['candidates'])}, leader {spread(led['winner'], 3)}",
+        f"verdict: {spread(table['worse'], 0)} worse, regret {spread(table['regret'], 4)}, "
+        f"{total['verdict wrong']} wrong",
+    ]
+    if "excluded" in table:
+        lines.append(f"peer: {spread(table['excluded'], 0)} excluded, {total['peer wrong']} wrong")
+    print(*lines, sep="\n  ", flush=True)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--candidates", type=int, choices=sorted(GRIDS), default=100)
-    parser.add_argument("--runs", type=int, default=20, help="for each population")
+    parser.add_argument("--grids", nargs="+", choices=GRIDS, default=["pruned", "deep", "equal"])
+    parser.add_argument("--data", nargs="+", default=["diamonds-cut", "hi-insured"])
+    parser.add_argument("--samples", type=int, default=4, help="of development rows")
+    parser.add_argument("--holdouts", type=int, default=5, help="for each sample")
     parser.add_argument("--guess", default="gaussian")
-    parser.add_argument("--seed", type=int, default=1000, help="the first run's")
-    parser.add_argument("--jobs", type=int, default=1)
+    parser.add_argument("--seed", type=int, default=1000, help="the first sample's")
     parser.add_argument("--quick", action="store_true")
     options = parser.parse_args()
-    candidates, runs = (4, 1) if options.quick else (options.candidates, options.runs)
-    for name in ("diamonds-cut", "hi-insured"):
-        results = pd.DataFrame(
-            Parallel(options.jobs)(
-                delayed(run)(name, candidates, options.guess, options.seed + number)
-                for number in range(runs)
-            )
-        )
-        print(
-            f"{name}, {candidates} candidates: {results['wrong'].sum()} of {runs} runs wrong, "
-            f"{(results['corrections'] > 0).sum()} with a correction; candidates' width "
-            f"{results['candidates'].median():.2f} in the median run and "
-            f"{results['candidates'].quantile(0.9):.2f} at the 90th percentile; "
-            f"best_certificate_ {results['best'].median():.2f}",
-            flush=True,
-        )
+    if options.quick:
+        vars(options).update(grids=["quick"], data=["hi-insured"], samples=1, holdouts=1)
+    warnings.simplefilter("ignore", RefutedWinnerWarning)
+    seeds = range(options.seed, options.seed + options.samples)
+    for grid in options.grids:
+        for name in options.data:
+            found = (runs(name, grid, seed, options.holdouts, options.guess) for seed in seeds)
+            table = pd.DataFrame([run for sample in found for run in sample])
+            report(f"{grid}, {name}", table)
 
 
 if __name__ == "__main__":

@@ -1,0 +1,131 @@
+"""The verdict's tests and procedures, and the chances that a holdout pays to go on."""
+
+import itertools
+import math
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from sklearn_gnc._core import check, sequential, verdict
+from sklearn_gnc._core.account import Account
+from sklearn_gnc._core.betting import BettingEvidence
+from sklearn_gnc._core.binomial import BinomialEvidence
+from sklearn_gnc._core.coding import log_chance_of
+from sklearn_gnc._core.conclusion import final_going_on, set_aside
+from sklearn_gnc._core.forecast import deviations
+from sklearn_gnc._metrics.means import forecast_mean
+
+seeded = settings(derandomize=True, deadline=None, max_examples=25)
+LEVEL = 0.2
+
+
+def test_the_sequential_bet_errs_within_its_level_over_all_samples():
+    samples = np.array(list(itertools.product([0, 1], repeat=9)))
+
+    def error(chance, prepare):
+        mass = np.where(samples, chance, 1 - chance).prod(axis=1)
+        truth, options = np.array([2 * chance - 1.0]), {"log_level": math.log(LEVEL)}
+        refuted = [
+            sequential.refutes_at_least(prepare(2.0 * s - 1), None, 1.0, 1.0, truth, **options)[0]
+            for s in samples
+        ]
+        return mass @ refuted
+
+    assert LEVEL / 2 < error(0.5, np.array) <= LEVEL
+    assert error(0.75, np.array) <= LEVEL
+    assert error(0.5, np.sort) > LEVEL  # which is why units are shuffled
+
+
+def normal_rivals(truths, rng):
+    """Rivals with exact normal tests, whose guess rows favour the ones that are not worse."""
+
+    def rival(truth, seen):
+        def refutes(bounds, log_level):
+            return int(np.count_nonzero(bounds >= seen + deviations(log_level)))
+
+        return verdict.Rival(rng.normal(truth - 4, 0.5), 0.5, 1.0, 99.0, deviations, refutes)
+
+    return [rival(truth, rng.normal(truth)) for truth in truths]
+
+
+def wrong_rate(procedure, truths):
+    rng, wrong = np.random.default_rng(0), 0
+    for _ in range(150):
+        found = procedure(Account(math.log(LEVEL)), normal_rivals(truths, rng))
+        wrong += found.regret < max(truths) or any(truths[i] >= 0 for i in found.worse)
+    return wrong / 150
+
+
+@pytest.mark.parametrize("truths", [[0.0] * 12, [-6.0] * 4 + [0.0] * 7 + [1.0]])
+def test_a_verdict_errs_within_its_level(truths, monkeypatch):
+    def exact(account, rivals):
+        return verdict.decide(account, rivals, account.log_level)
+
+    assert wrong_rate(exact, truths) <= LEVEL
+    assert wrong_rate(lambda *given: verdict.check_verdict(*given, 0.05), truths) <= LEVEL
+    monkeypatch.setattr(verdict, "_worse", lambda all, level: [r.is_refuted(0, level) for r in all])
+    assert wrong_rate(exact, truths) > LEVEL
+
+
+def test_all_sets_of_worse_candidates_share_one_chance():
+    ranked = normal_rivals(np.linspace(-3, 3, 8), np.random.default_rng(0))
+    sets = itertools.product([False, True], repeat=8)
+    total = sum(math.exp(verdict._log_chance_of_runs(list(s), ranked, -4.0)) for s in sets)
+    assert 0.3 < total <= 1
+
+
+@seeded
+@given(st.floats(-50, 50), st.floats(0, 20))
+def test_all_whole_numbers_share_one_chance(expected, deviation):
+    total = sum(math.exp(log_chance_of(k, expected, deviation)) for k in range(-400, 400))
+    assert 0.999 < total <= 1 + 1e-9
+    assert -200 < log_chance_of(10**9, expected, deviation) < -60
+
+
+def test_all_final_counts_share_one_chance():
+    forecast, _, _ = forecast_mean(np.arange(400) % 4 > 0, None, True, 100)
+    total = 0.0
+    for evidence in [None, *(BinomialEvidence(count, 100) for count in range(101))]:
+        answer = final_going_on(account := Account(0.0), evidence, -4.0, 0.75, forecast, 100)
+        assert repr(answer) == repr(check.final(Account(-4.0), evidence))
+        total += math.exp(account.log_level)
+    assert 0.98 < total <= 1
+
+
+@seeded
+@given(st.integers(0, 999), st.floats(0.1, 5))
+def test_a_rounded_final_answer_holds_the_exact_one(seed, power):
+    guessed, held = np.random.default_rng(seed).random((2, 300)) ** [[1], [power]]
+    forecast, _, variance = forecast_mean(guessed, None, False, 300)
+    evidence, account = BettingEvidence(held, variance=variance), Account(0.0)
+    shown = final_going_on(account, evidence, -4.0, forecast.score, forecast, 300)
+    exact = check.final(Account(-4.0), evidence)
+    assert shown.low <= exact.low < exact.high <= shown.high
+    assert shown.high - shown.low < 1.021 * (exact.high - exact.low)
+    assert shown.score == pytest.approx(exact.score, abs=1e-7)
+    assert account.log_level < -15
+
+
+@pytest.mark.parametrize("claims", [(True, True), (True, False), (False, True), (False, False)])
+@pytest.mark.parametrize("all_of_it", [False, True])
+def test_shares_add_up_to_the_level(claims, all_of_it):
+    account = Account(0.0)
+    shares = [
+        level for level in set_aside(account, *claims, all_of_it=all_of_it) if level is not None
+    ]
+    left = [] if account.closed and shares else [account.log_level]
+    assert np.exp(shares + left).sum() == pytest.approx(1)
+
+
+def test_repeats_are_free_and_changes_fit_within_what_was_prepaid():
+    account = Account(0.0)
+    check.prepay_repeats(account)
+    paid, changes = account.log_level, 0.0
+    for _ in range(500):
+        check.repeat(changed := account.copy(), False)
+        changes += math.exp(changed.log_level) / math.exp(paid)  # it prepays again
+        check.repeat(account, True)
+    assert account.log_level == paid
+    assert math.exp(paid) + changes <= 1

@@ -1,0 +1,28 @@
+"""What the import contracts cannot see: attributes that reach past the holdout's interface."""
+
+import re
+from pathlib import Path
+
+import pytest
+
+import sklearn_gnc
+
+PACKAGE = Path(sklearn_gnc.__file__).parent
+
+
+@pytest.mark.parametrize(
+    ("pattern", "homes"),
+    [
+        (r"\.log_level [-+]?= |\.closed \|?= ", {"_core"}),
+        (r"(?<!self)(?<!gnc)\.(_evidence|_answering|_ledger|_hidden)\b|checker\._", {"_holdout"}),
+        (r"\.transaction\(", {"_holdout", "_ledger"}),
+        (r"(from|import) sklearn(\.\w+)*\._|from sklearn\b(?!_).* import _", {"_sklearn"}),
+    ],
+)
+def test_names_stay_at_home(pattern, homes):
+    users = {
+        path.relative_to(PACKAGE).parts[0]
+        for path in PACKAGE.rglob("*.py")
+        if re.search(pattern, re.sub(r"(from|import) sklearn_gnc\S*", "", path.read_text("utf-8")))
+    }
+    assert users == homes
