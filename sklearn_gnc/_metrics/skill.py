@@ -117,6 +117,7 @@ class _Plan:
             floor = heaviest = max(floor, float(guess.constant_losses.max()))
         if (most := self._metric.cap) is not None:
             span = max(most / guess.mean(guess.constant_losses), 2.0)
+            heaviest = max(min(heaviest, most), 1.25 * float(bottom.max()))
         else:
             influence = whole.top - ratio * whole.bottom
             spread = float(influence.std())
