@@ -14,6 +14,22 @@ _NEAR_SHARE = 0.95
 _MAIN_SHARE = 0.9  # of a bet that needs rough intervals beside it
 
 
+def find_end(evidence: Evidence, log_level: float, upper: bool, steps: int = 13) -> float:
+    """Find a refuted bound near an interval's end, in few tests, by halving its log distance."""
+    refutes = evidence.refutes_at_least if upper else evidence.refutes_at_most
+    safe, short, enough = float(upper), -32.0, 0.0
+    for _ in range(steps):
+        middle = (short + enough) / 2
+        bound = evidence.estimate + (math.exp(middle) if upper else -math.exp(middle))
+        if not 0 < bound < 1:
+            enough = middle
+        elif refutes(bound, log_level):
+            safe, enough = bound, middle
+        else:
+            short = middle
+    return safe
+
+
 class _Ends:
     """The ends of several parts, each at an equal share of a level."""
 
@@ -25,7 +41,7 @@ class _Ends:
         # Rounding the level down lets neighbouring levels share one search for the ends.
         level = math.floor(20 * (log_level - math.log(len(self._parts)))) / 20
         if (level, upper) not in self._found:
-            ends = [part.upper(level) if upper else part.lower(level) for part in self._parts]
+            ends = [find_end(part, level, upper) for part in self._parts]
             self._found[level, upper] = np.array(ends)
         return self._found[level, upper]
 
@@ -185,7 +201,7 @@ class Zoned(Evidence):
         if self._found[0] != log_level:
             for near in (True, False):
                 part, level = self._part(near, log_level)
-                low, high = part.lower(level), part.upper(level)
+                low, high = (find_end(part, level, upper, 18) for upper in (False, True))
                 if inside := is_inside(self._zone, low, high):
                     break
             # An interval for the far truth must not pass for one about the near truth.

@@ -63,8 +63,6 @@ class Quotient:
             if most > 0:
                 # This lowers payoffs just enough that, over `worst`, each rises with the ratio.
                 bottom = np.maximum(bottom, top * (heaviest / most))
-        if worst <= 0:
-            return False
         bets, log_wealth = self._limits.bets(self._units, worst, log_level)
         growth = np.log1p(np.outer(bets, ratio * bottom - top)) @ self._counts
         return bool(np.logaddexp.reduce(log_wealth + growth) >= -log_level)
@@ -137,8 +135,9 @@ class Gaps(NamedTuple):
 class QuotientEvidence(Evidence):
     """A ratio ``r``, on the scale ``anchor - r / span``.
 
-    ``gaps(log_level)`` must hold at that level. ``plain_top`` promises a top that is never
-    negative and needs no constant, so that only a claim of a low ratio depends on the gaps.
+    ``gaps(log_level)`` must hold at that level; None if there is no constant to allow for.
+    ``plain_top`` promises a top that is never negative and needs no constant, so that only a
+    claim of a low ratio depends on the gaps.
     """
 
     def __init__(
@@ -147,9 +146,9 @@ class QuotientEvidence(Evidence):
         anchor: float,
         span: float,
         quotient: Quotient,
-        gaps: Callable[[float], Gaps],
+        gaps: Callable[[float], Gaps] | None = None,
         *,
-        plain_top: bool,
+        plain_top: bool = False,
         profile: Profile | Quotient | None = None,
     ) -> None:
         self.estimate = min(max(anchor - ratio / span, 0.0), 1.0)
@@ -172,6 +171,8 @@ class QuotientEvidence(Evidence):
         return self._quotient.refutes_at_most(ratio, rest)
 
     def _split(self, log_level: float) -> tuple[Gaps, float]:
+        if self._gaps is None:
+            return Gaps(), log_level
         if self._last[0] != log_level:
             self._last = log_level, self._gaps(log_level + math.log(_GAP_SHARE))
         return self._last[1], log_level + math.log1p(-_GAP_SHARE)

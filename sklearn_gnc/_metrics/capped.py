@@ -16,7 +16,14 @@ from functools import cached_property
 import numpy as np
 
 from sklearn_gnc._core.betting import Floats
-from sklearn_gnc._core.composite import Average, Stretched, Zoned, ZonedRehearsal, is_inside
+from sklearn_gnc._core.composite import (
+    Average,
+    Stretched,
+    Zoned,
+    ZonedRehearsal,
+    find_end,
+    is_inside,
+)
 from sklearn_gnc._core.evidence import Evidence
 from sklearn_gnc._core.forecast import Forecast
 from sklearn_gnc._metrics import caps
@@ -102,8 +109,15 @@ class Sample:
             least, most = 0.0, 2.0 if self.rows.labels.ndim == 1 else float(self.y.shape[1])
         return most if far else min(max(cap, least * (len(self.sides) == 1)), most)
 
+    def tail_multiple(self, holdout_units: int) -> float:
+        """Return the least cap, in mean losses, that the labels' own tail calls for."""
+        return caps.tail_multiple(self.counting(self.constant_losses), holdout_units)
+
     def mean(self, values: Floats) -> float:
         return float(self.shares @ values / self.shares.sum())
+
+    def unit_sums(self, values: Floats) -> Floats:
+        return self.rows.per_unit(self.shares * values)
 
     def counting(self, values: Floats) -> Floats:
         """Leave out the rows without weight."""
@@ -310,6 +324,8 @@ def _zone(near: Draft, anchor: float, factor: float) -> tuple[float, float]:
     forecast = near.forecast
     assert forecast is not None
     room = abs(anchor - forecast.score) + 4 * forecast.spread() / forecast.slope
-    low = max(forecast.rehearsal.lower(_ZONE_LOG_LEVEL) - room, 0.0)
-    high = math.inf if anchor == 1 else min(forecast.rehearsal.upper(_ZONE_LOG_LEVEL) + room, 1.0)
+    low = max(find_end(forecast.rehearsal, _ZONE_LOG_LEVEL, False, 9) - room, 0.0)
+    high = math.inf
+    if anchor < 1:
+        high = min(find_end(forecast.rehearsal, _ZONE_LOG_LEVEL, True, 9) + room, 1.0)
     return anchor + (low - anchor) * factor, anchor + (high - anchor) * factor

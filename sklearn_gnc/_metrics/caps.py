@@ -18,9 +18,9 @@ def choose_cap(losses: Floats, holdout_units: int, spread: float | None = None) 
     """Return the largest loss to expect on the holdout, or more where that is cheap.
 
     That is at least the largest of these losses, unless they outnumber the holdout's. Up to
-    ``spread * sqrt(units) / 2``, the variance and not the cap sets an interval's width.
+    ``spread * sqrt(units) / 3``, the variance and not the cap sets an interval's width.
     """
-    cheap = (float(losses.std()) if spread is None else spread) * math.sqrt(holdout_units) / 2
+    cheap = (float(losses.std()) if spread is None else spread) * math.sqrt(holdout_units) / 3
     if not len(top := _largest(losses, 20)):
         return cheap
     # The mean of the largest loss in a sample of the holdout's size, drawn from these.
@@ -36,11 +36,11 @@ def tail_multiple(constant_losses: Floats, holdout_units: int) -> float:
     With a long tail, a few rows that no sample shows hold much of the loss, and the sample then
     looks tame. The multiple is negligible for short tails, and levels off near ``5 sqrt(units)``.
     """
-    if not len(top := _largest(constant_losses, 50)):
+    if not len(top := _largest(constant_losses, min(max(len(constant_losses) // 40, 10), 50))):
         return 0.0
     usual = 5 * math.sqrt(holdout_units)
     tail = _extrapolated(top, 10 * holdout_units / len(constant_losses))
-    length = min(tail / float(constant_losses.mean()) / usual, 100.0)
+    length = min(tail / float(constant_losses.mean()) / max(usual, 200.0), 100.0)
     return usual * min(length**2, length**0.15)
 
 

@@ -16,6 +16,8 @@ from sklearn_gnc._metrics.row_losses import Log, Loss, Pinball, quantiles
 
 # Where to probe a quantile's loss, in standard errors of the quantile's level.
 _QUANTILE_STEPS = np.array([0, 1, 2, 3, 4, 5, 6.5, 9, 14, 1e6])
+# The ends of the cells around the holdout's quantile, as parts of the way to the last one.
+_QUANTILE_ENDS = np.array([0.02, 0.05, 0.1, 0.2, 0.35, 0.6, 1.0])
 # The ends of the cells around the holdout's mean, in standard deviations of the labels.
 _CELL_ENDS = np.array([0.02, 0.06, 0.13, 0.25, 0.42, 0.65, 0.9, 1.2, 1.5])
 
@@ -108,6 +110,35 @@ class QuantileConstant:
         self._marks = [quantiles(y[:, 0], weights, loss.alpha + side * steps) for side in (1, -1)]
         self._marks[0][0] = self._marks[1][0] = self.at[0]
         self.claims = len(steps)  # the best constant lies on one fixed side of `at`
+
+    def corners(
+        self, y: Floats, weights: Floats, per_unit: Callable[[Floats], Floats]
+    ) -> Callable[[], Floats]:
+        """Bound all constants' losses from below: by a tangent within each cell.
+
+        Beyond the cells, the rows behind the last end only lose more.
+        """
+        loss, centre = self._loss, float(self._loss.best(y, weights)[0])
+        y, alpha = y[:, 0], loss.alpha
+        # Twice the mean distance of each tail is far enough for those rows alone to lose more.
+        left, right = (
+            2 * (weights @ np.maximum(side * (y - centre), 0)) / (weights.sum() * part)
+            for side, part in ((-1, alpha), (1, 1 - alpha))
+        )
+        ends = np.r_[centre - left * _QUANTILE_ENDS[::-1], centre, centre + right * _QUANTILE_ENDS]
+        middles = (ends[1:] + ends[:-1])[:, None] / 2
+
+        def corners() -> Floats:
+            errors = y - ends[:, None]
+            # The tangent of a row's loss is one of its two arms.
+            arms = loss.factor * weights * (alpha - (y < middles))
+            outer = loss.factor * weights * [alpha * (y > ends[0]), (alpha - 1) * (y < ends[-1])]
+            arms = np.concatenate([outer[:1], arms, outer[1:]])
+            inner = np.minimum(arms[1:-2] * errors[1:-1], arms[2:-1] * errors[1:-1])
+            rows = [*inner, *(arms[:2] * errors[0]), *(arms[-2:] * errors[-1])]
+            return np.array([per_unit(row) for row in rows])
+
+        return corners
 
     def probes(self, y: Floats) -> Floats:
         """Return how fast a row's loss falls as the constant moves outwards from each mark."""

@@ -10,6 +10,7 @@ import numpy as np
 from sklearn_gnc._core.betting import BettingEvidence, Floats
 from sklearn_gnc._core.composite import Average, AverageRoot, MedianEvidence, Root, RootDifference
 from sklearn_gnc._core.evidence import Evidence
+from sklearn_gnc._core.quotient import Limits, Quotient, QuotientEvidence
 from sklearn_gnc._metrics import caps
 from sklearn_gnc._metrics.base import Question, Rows, Shape
 from sklearn_gnc._metrics.capped import (
@@ -30,9 +31,14 @@ class MeanLoss(CappedLoss):
     """The mean loss. An automatic cap on a difference limits each row's difference."""
 
     def draft(self, guess: Sample | None, holdout: Shape, far: bool) -> Draft:
+        if guess is None or guess.max_weight is None or self.cap is not None:
+            return self._by_row(guess, holdout, far)
+        return self._by_unit(guess, holdout, far)
+
+    def _by_row(self, guess: Sample | None, holdout: Shape, far: bool) -> Draft:
         return self._capped_at(self._cap(guess, holdout, far), guess, holdout, far)
 
-    def _cap(self, guess: Sample | None, holdout: Shape, far: bool) -> float:
+    def _cap(self, guess: Sample | None, holdout: Shape, far: bool, by_unit: bool = False) -> float:
         if self.cap is not None or (guess is None and isinstance(self.loss, Log)):
             return self.cap or MOST_LOG_CAP
         if guess is None:
@@ -40,16 +46,44 @@ class MeanLoss(CappedLoss):
                 f"{self.name} takes a cap on each row's loss from X_val and y_val. Pass them, or "
                 "set the cap with capped_scorer."
             )
-        losses = guess.counting(_badness(guess.losses))
-        cap = caps.choose_cap(np.abs(losses), holdout.units, float(losses.std()))
-        cap = max(cap, *map(guess.mean, guess.losses))
+        gather = guess.unit_sums if by_unit else guess.counting
+        losses, usual = gather(_badness(guess.losses)), max(gather(x).mean() for x in guess.losses)
+        cap = max(caps.choose_cap(np.abs(losses), holdout.units, float(losses.std())), usual)
         if self.loss.classes:
             return guess.probability_cap(caps.rounded(max(cap, COLLAPSED)), far)
-        constant_losses = guess.counting(guess.constant_losses)
         if len(guess.sides) == 1:  # in a difference, large labels cancel
-            cap = max(cap, caps.tail_multiple(constant_losses, holdout.units) * losses.mean())
-        floor = caps.label_cap(constant_losses, holdout.units)
+            cap = max(cap, guess.tail_multiple(holdout.units) * usual)
+        floor = caps.label_cap(gather(guess.constant_losses), holdout.units)
         return caps.rounded(max(cap, floor if far else COLLAPSED * floor))
+
+    def _by_unit(self, guess: Sample, holdout: Shape, far: bool) -> Draft:
+        """Cap a unit's weighted loss. The worst case is then no longer the worst row throughout."""
+        cap, anchor = self._cap(guess, holdout, far, by_unit=True), 1 / len(guess.sides)
+        span = cap / float(guess.unit_sums(np.ones(len(guess.y))).mean())
+
+        def sums(sample: Sample) -> tuple[Floats, Floats]:
+            shares = np.minimum(sample.unit_sums(np.ones(len(sample.y))), 1.0)
+            most = np.minimum(cap, span * shares)
+            return np.clip(sample.unit_sums(_badness(sample.losses)), -most, most), shares
+
+        def units(sample: Sample) -> tuple[Floats, Floats]:
+            top, shares = sums(sample)
+            return anchor * (1 - top / np.maximum(span * shares, 1e-300)).clip(
+                0, 1 / anchor
+            ), shares
+
+        def weigh(sample: Sample, repeats: float = 1.0) -> Evidence:
+            top, shares = sums(sample)
+            quotient = Quotient(top, shares, limits, repeats)
+            return QuotientEvidence(top.sum() / shares.sum(), anchor, span / anchor, quotient)
+
+        forecast, values, variance = forecast_mean(*units(guess), False, holdout.units)
+        hint = None if far else variance * (span / anchor) ** 2
+        limits = Limits(0.0 if anchor == 1 else -cap, cap, 1.0, hint)
+        # One imagined outlier is a unit at the cap.
+        rehearsal = weigh(guess, forecast.size_ratio)
+        forecast = replace(forecast, counted=len(values), rehearsal=rehearsal)
+        return Draft(span, cap, weigh, _uncapped_mean, forecast, values, units)
 
     def _capped_at(self, cap: float, guess: Sample | None, holdout: Shape, far: bool) -> Draft:
         def units(sample: Sample) -> tuple[np.ndarray, Floats | None]:
@@ -60,16 +94,17 @@ class MeanLoss(CappedLoss):
         def weigh(sample: Sample) -> Evidence:
             return mean_evidence(*units(sample), False, variance)
 
-        def uncapped(sample: Sample) -> float:
-            return sample.mean(_badness(sample.losses))
-
         forecast = values = variance = None
         if guess is not None:
             forecast, values, variance = forecast_mean(*units(guess), False, holdout.units)
             if far:  # the guess rows' variance is then no guide
                 blind = mean_evidence(*units(guess), False, None, repeats=forecast.size_ratio)
                 forecast, variance = replace(forecast, rehearsal=blind), None
-        return Draft(cap, cap, weigh, uncapped, forecast, values, units)
+        return Draft(cap, cap, weigh, _uncapped_mean, forecast, values, units)
+
+
+def _uncapped_mean(sample: Sample) -> float:
+    return sample.mean(_badness(sample.losses))
 
 
 def _badness(losses: list[Floats] | Floats) -> Floats:
@@ -99,7 +134,7 @@ class RootLoss(MeanLoss):
         return Draft(math.sqrt(part.cap), part.cap, weigh, _uncapped_roots)
 
     def _several(self, guess: Sample, holdout: Shape, far: bool) -> Draft:
-        parts = [MeanLoss.draft(self, column, holdout, far) for column in guess.columns]
+        parts = [self._by_row(column, holdout, far) for column in guess.columns]
         forecasts = [part.forecast for part in parts if part.forecast is not None]
         spans = guess.mix[guess.mix > 0] * np.sqrt([part.cap for part in parts])
         weights = spans / spans.sum()

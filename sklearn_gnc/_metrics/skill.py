@@ -7,6 +7,7 @@ is scikit-learn's score with those weights, and that of a constant model is neve
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -17,7 +18,7 @@ from sklearn_gnc._core.evidence import Evidence
 from sklearn_gnc._core.forecast import Forecast
 from sklearn_gnc._core.quotient import Gaps, Limits, MeanBounds, Profile, Quotient, QuotientEvidence
 from sklearn_gnc._metrics import caps
-from sklearn_gnc._metrics.base import Shape
+from sklearn_gnc._metrics.base import Rows, Shape
 from sklearn_gnc._metrics.capped import COLLAPSED, CappedLoss, Draft, Sample, by_output
 from sklearn_gnc._metrics.constants import MeanConstant, QuantileConstant
 from sklearn_gnc._metrics.row_losses import Log, Pinball
@@ -111,13 +112,13 @@ class _Plan:
     def _limit_losses(self, guess: Sample, whole: _Sums) -> None:
         """Limit a unit by what it does to the score: where both losses are large, they cancel."""
         units, ratio = self._units, self._guessed
-        bottom = guess.rows.per_unit(guess.shares * guess.constant_losses)
+        bottom = guess.unit_sums(guess.constant_losses)
         floor = heaviest = caps.label_cap(bottom, units)
         if self._metric.loss.classes:  # a rare class is no outlier
-            floor = heaviest = max(floor, float(guess.constant_losses.max()))
+            heaviest = float(guess.row_losses([self._constant.at]).max()) * (1 + 1e-9)
         if (most := self._metric.cap) is not None:
             span = max(most / guess.mean(guess.constant_losses), 2.0)
-            heaviest = max(min(heaviest, most), 1.25 * float(bottom.max()))
+            heaviest = min(heaviest, max(most, 1.25 * float(bottom.max())))
         else:
             influence = whole.top - ratio * whole.bottom
             spread = float(influence.std())
@@ -129,7 +130,7 @@ class _Plan:
                 if not (self._far or self._metric.loss.classes):
                     # A huge label that the model misses moves the ratio towards 1.
                     pull = min(abs(1 - ratio), 1.0) * float(whole.top.mean())
-                    most = max(most, caps.tail_multiple(bottom, units) * pull)
+                    most = max(most, guess.tail_multiple(units) * pull)
                     needed = caps.choose_cap(-influence, units, spread) / max(ratio, 1e-100)
                     heaviest = max(min(needed, heaviest), _usual(whole.bottom))
             most = caps.rounded(max(most, floor if self._far else COLLAPSED * floor))
@@ -177,7 +178,7 @@ class _Plan:
             variance = float(np.var(sums.top - ratio * sums.bottom))
             self._limits = self._limits._replace(variance=variance)
         size, offset = len(sums.top), float(self._anchor == 1)
-        test = self._evidence(sums, ratio, repeats=self._units / size)
+        test = self._evidence(guess, sums, ratio, repeats=self._units / size)
         shown = whole if self._metric.cap is None else sums
         influence = shown.top - shown.top.sum() / shown.bottom.sum() * shown.bottom
         influence /= -self._span * shown.bottom.mean()
@@ -187,14 +188,16 @@ class _Plan:
         return Draft(
             self._span * self._anchor,
             self._limits.most,
-            lambda sample: self._evidence(*self._limited(sample, self._sums(sample))),
+            lambda sample: self._evidence(sample, *self._limited(sample, self._sums(sample))),
             self._ratio,
             Forecast(test.estimate, variance, counted, self._units / size, test),
             test.estimate + influence,
             to_value=lambda badness: offset - badness,
         )
 
-    def _evidence(self, sums: _Sums, ratio: float, repeats: float | None = None) -> Evidence:
+    def _evidence(
+        self, sample: Sample, sums: _Sums, ratio: float, repeats: float | None = None
+    ) -> Evidence:
         """Weigh the holdout's units, or with ``repeats`` rehearse on the guess units."""
         constant, centres, own = self._constant, self._centres, self._anchor == 1
         constants = [constant, *self._biases]
@@ -218,17 +221,22 @@ class _Plan:
 
         quotient = Quotient(sums.top, sums.bottom, self._limits, repeats or 1.0)
         profile: Profile | Quotient | None = None
-        if own and self._label_spread and self._units <= _MOST_PROFILED:
-            assert isinstance(constant, MeanConstant)
+        is_number = self._label_spread > 0 or isinstance(constant, QuantileConstant)
+        if own and is_number and self._units <= _MOST_PROFILED:
             profile = quotient  # on the guess rows, the fixed constant is the best one
             if repeats is None:
-                moments = sums.probes[:, len(constant.at) - 1]
-                corners = constant.corners(sums.bottom, moments, sums.mass, self._label_spread)
-                profile = Profile(sums.top, corners, self._limits)
+                profile = Profile(sums.top, self._corners(sample, sums), self._limits)
         plain_top = own and not self._biases
         return QuotientEvidence(
             ratio, self._anchor, self._span, quotient, gaps, plain_top=plain_top, profile=profile
         )
+
+    def _corners(self, sample: Sample, sums: _Sums) -> Callable[[], Floats]:
+        if isinstance(constant := self._constant, QuantileConstant):
+            units = Rows(None, np.empty(0), groups=sample.rows.groups)  # keeps no predictions
+            return constant.corners(sample.y, sample.shares * sums.row_factors, units.per_unit)
+        moments = sums.probes[:, len(constant.at) - 1]
+        return constant.corners(sums.bottom, moments, sums.mass, self._label_spread)
 
 
 def _usual(sums: Floats) -> float:
