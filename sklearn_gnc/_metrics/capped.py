@@ -72,7 +72,7 @@ class Sample:
         return [self.row_losses(side) for side in self.sides]
 
     def row_losses(self, predictions: Sequence[Floats]) -> Floats:
-        return sum(self.loss(self.y, part) @ self.mix for part in predictions) / len(predictions)
+        return np.mean([self.loss(self.y, part) @ self.mix for part in predictions], axis=0)
 
     @cached_property
     def best(self) -> Floats:

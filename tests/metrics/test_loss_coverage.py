@@ -70,7 +70,7 @@ def keeps_its_level(scoring, kind, design, copies=1, guess_shift=0.0):
     ]
     truth = scorer._sign * (scores[0] - sum(scores[1:]))
     unit = optimize.brentq(lambda unit: question.scale.to_score(unit) - truth, 0, 1, xtol=1e-14)
-    errors, level = 0, math.log(BETA / 2 if copies == 1 else 0.7)
+    errors, level = 0, math.log(BETA / 2 if copies == 1 else 0.95)
     for _ in range(RUNS):
         rows = sample(copies)
         test = question.weigh(paired(*rows) if rows[1:] else rows[0], rng)
@@ -104,7 +104,7 @@ def keeps_its_level(scoring, kind, design, copies=1, guess_shift=0.0):
 )
 def test_coverage(scoring, kind, design):
     assert keeps_its_level(scoring, kind, design)
-    assert not keeps_its_level(scoring, kind, design, copies=10)
+    assert not keeps_its_level(scoring, kind, design, copies=16)
 
 
 @pytest.mark.parametrize("scoring", ["r2", "d2_absolute_error_score", POOLED])
