@@ -155,15 +155,17 @@ def workers(estimator: Any, grid: dict, X: Any, y: np.ndarray) -> dict[str, floa
         processes = [psutil.Process(), *psutil.Process().children(recursive=True)]
         return np.array([sum(sum(p.cpu_times()[:2]) for p in processes), time.perf_counter()])
 
-    found = {}
+    found, scores = {}, []
     for backend in ("loky", "dask"):
         spent = []
         with two_workers(backend):
             for search in (GnCSearchCV, GridSearchCV):
                 start = clocks()
-                search(estimator, grid, n_jobs=2).fit(X, y)
+                results = search(estimator, grid, n_jobs=2).fit(X, y).cv_results_
                 spent.append(clocks() - start)
+                scores.append(results["mean_test_score"].tolist())
         found[f"{backend} CPU"], found[f"{backend} wall"] = spent[0] / spent[1]
+    assert scores[:2] == scores[2:], "the backend has changed the scores"
     return found
 
 

@@ -61,13 +61,12 @@ def _digest(obj: Any, describe: Callable[[Any], Any]) -> str:
     return digester.hash.hexdigest()
 
 
-def in_process(estimator: Any) -> str:
-    """Digest an unfitted estimator, for comparison with others that are alive in this process."""
+def in_process(estimator: Any, numbers: dict[Any, int]) -> str:
+    """Digest an unfitted estimator, for comparison with others that get the same ``numbers``."""
 
     def describe(obj: Any) -> Any:
-        if isinstance(obj, FrozenEstimator):
-            return id(obj.estimator)
-        return id(obj) if isinstance(obj, _CODE) else None
+        by_identity = isinstance(obj, (*_CODE, FrozenEstimator))
+        return numbers.setdefault(obj, len(numbers)) if by_identity else None
 
     return _digest((estimator, getattr(estimator, "__dict__", None)), describe)
 

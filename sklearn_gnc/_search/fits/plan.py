@@ -48,7 +48,7 @@ def plan(work: Work, candidates: list[dict], rows: int, share: bool) -> list[Uni
         try:
             estimator = build(work.estimator, params)
             chain = chain_of(estimator)
-            traits, size = _traits(chain, rows)
+            traits, size = _traits(chain, rows, numbers)
             parts = [estimator, *estimator.get_params().values()]
             if not share or have_callbacks(parts) or _transforms_parameters(work, chain):
                 alone.add(index)
@@ -73,18 +73,19 @@ def plan(work: Work, candidates: list[dict], rows: int, share: bool) -> list[Uni
     return units
 
 
-def _traits(chain: Chain, rows: int) -> tuple[list[Hashable], int]:
+def _traits(chain: Chain, rows: int, numbers: dict) -> tuple[list[Hashable], int]:
     """Describe each leading step and, apart from its size, an ensemble at the end."""
     if len({id(link.step) for link in chain.links}) < len(chain.links):
         return [], 0  # one frozen step in two places
     traits: list[Hashable] = [
-        (link.path, link.transformer is None, in_process(link.step)) for link in chain.links
+        (link.path, link.transformer is None, in_process(link.step, numbers))
+        for link in chain.links
     ]
     name = size_parameter(chain.last, rows)
     if name is None:
         return traits, 0
     size = getattr(chain.last, name)
-    return [*traits, (chain.path, in_process(chain.last.set_params(**{name: 1})))], size
+    return [*traits, (chain.path, in_process(chain.last.set_params(**{name: 1}), numbers))], size
 
 
 def _transforms_parameters(work: Work, chain: Chain) -> bool:

@@ -114,7 +114,7 @@ class _Schedule:
         folds = range(len(self._splits))
         entries = (self._job(unit.members[0], fold).entry for unit in units for fold in folds)
         missing = sum(entry is None or not entry.path.exists() for entry in entries)
-        most_fits = max(1, missing // self._workers)
+        most_fits = max(1, missing // self._workers) if self._workers > 1 else len(units)
         while True:
             found = list(pieces(units, most_fits, most_candidates))
             rounds, largest = len(found) * len(folds) / self._workers, max(map(len, found))

@@ -1,11 +1,13 @@
 import errno
 import importlib
+import json
 import os
+import sqlite3
 import subprocess
 import sys
 import threading
 import warnings
-from contextlib import nullcontext
+from contextlib import closing, nullcontext
 
 import numpy as np
 import pandas as pd
@@ -14,6 +16,7 @@ import sklearn
 from sklearn.linear_model import Ridge
 from sklearn.metrics import make_scorer
 from sklearn.model_selection import KFold
+from sklearn.naive_bayes import GaussianNB
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 
@@ -263,6 +266,37 @@ def test_holdout_labels_reach_neither_names_nor_contents(tmp_path):
     first = contents("a", labels)
     assert len(first) == 4
     assert first == contents("b", np.r_[labels[:300], -labels[300:]])
+
+
+@pytest.mark.parametrize("shared", [False, True])
+@pytest.mark.parametrize("cv", [2, 11])
+def test_resuming_neither_resets_nor_doubles_a_charge(tmp_path, fits, forget_slices, shared, cv):
+    rng, ledger = np.random.default_rng(0), tmp_path / "ledger.db"
+    rows, labels = rng.normal(size=(400, 2)), rng.integers(2, size=400)
+
+    def search():
+        forget_slices()
+        fits.clear()
+        held = Holdout(rows[300:], labels[300:], ledger=ledger) if shared else 0.2
+        options = {
+            "holdout": held,
+            "ledger": None if shared else ledger,
+            "cache": tmp_path / "kept",
+        }
+        found = GnCSearchCV(GaussianNB(), {}, cv=cv, **options).fit(rows[:300], labels[:300])
+        with closing(sqlite3.connect(ledger)) as connection:
+            account, entries = connection.execute("SELECT account, entries FROM ledger").fetchone()
+        return (
+            found.certificates_,
+            found.best_certificate_,
+            entries,
+            json.loads(account)["log_level"],
+        )
+
+    first, second = search(), search()
+    assert fits == []
+    pd.testing.assert_frame_equal(first[0], second[0])
+    assert first[1:] == second[1:]
 
 
 def test_scores_from_a_holdout_are_never_kept(tmp_path):
