@@ -37,7 +37,6 @@ from sklearn_gnc._metrics.base import (
     match_shape,
     paired,
 )
-from sklearn_gnc._metrics.means import MeanMetric
 from sklearn_gnc._metrics.row_losses import Log, Loss
 
 COLLAPSED = 1e-9  # of the far cap: the least that a near cap can be
@@ -271,9 +270,6 @@ class CappedLoss(Metric):
         if near.span >= far.span:
             return None, near
         return near if near.span > 10 * COLLAPSED * far.span else None, far
-
-
-MeanMetric.register(CappedLoss)  # the board tells tests that rest on means by this class
 
 
 def by_output(guess: Sample, draft: Callable[[Sample], Draft]) -> Draft:

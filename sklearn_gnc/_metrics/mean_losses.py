@@ -219,7 +219,10 @@ class MedianLoss(CappedLoss):
             parts = [_median_evidence(column, cap) for column in sample.columns]
             return Average(parts, sample.mix[sample.mix > 0])
 
-        return Draft(cap, cap, weigh, lambda sample: 0.0)
+        def uncapped(sample: Sample) -> float:
+            return float(sample.mix[sample.mix > 0] @ [_median(part) for part in sample.columns])
+
+        return Draft(cap, cap, weigh, uncapped)
 
     def _single(self, guess: Sample, holdout: Shape) -> Draft:
         losses, shares = guess.losses[0], guess.shares

@@ -35,6 +35,7 @@ def population(kind):
     if kind == "classes":
         chances = np.exp([signal - [0, 0, 2], signal + other / 2])
         return (signal + noise - [0, 0, 2]).argmax(1), chances / chances.sum(2)[..., None], weights
+    signal, noise = (0.9 * part[:, :1] + 0.3 * part for part in (signal, noise))
     y, *predictions = np.exp(
         np.array([signal + noise / 2, signal, signal + other / 3]) / 4
     ).squeeze()
