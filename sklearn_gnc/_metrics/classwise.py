@@ -154,11 +154,12 @@ class MacroAverage(ClassAverage):
 def unseen_classes(counts: np.ndarray) -> int:
     """Choose how many unseen classes to allow for, given how often each seen one occurred.
 
-    No sample bounds their number, but classes seen only a few times are the sign that there are
-    some. This can only widen an interval.
+    No sample bounds their number, but there are two signs of some: classes seen only a few times,
+    and a rarest class that is dwarfed by the largest. This can only widen an interval.
     """
-    rare = float((0.5 ** (counts[counts <= 6] - 1.0)).sum())
-    return int(rare * (rare + 3))
+    rare, rarest = float((0.5 ** (counts[counts <= 6] - 1.0)).sum()), float(counts.min())
+    tail = min(24 / rarest, 4) if rarest <= min(16, counts.max() / 20) else 0
+    return int(max(rare * (rare + 3), tail))
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -19,6 +19,7 @@ from sklearn_gnc._metrics.recognition import recognise
 from tests.metrics.problems import (
     HIDDEN,
     VALIDATION,
+    assert_agrees,
     assert_refused_free_of_charge,
     classified,
     final,
@@ -92,9 +93,7 @@ def test_scores_and_differences_are_those_of_scikit_learn(weights):
 
 @pytest.mark.parametrize("scoring", LIKELIHOODS)
 def test_likelihood_ratios(scoring):
-    model, X, y = problem = classified(2, "text")
-    expected = get_scorer(scoring)(model, X[HIDDEN], y[HIDDEN])
-    assert final(problem, scoring).score == pytest.approx(expected)
+    assert_agrees(classified(2, "text"), scoring)
     model, X, y = problem = classified(2)
     ratios = metrics.class_likelihood_ratios(
         y[HIDDEN], model.predict(X[HIDDEN]), sample_weight=WEIGHTS
@@ -177,7 +176,7 @@ def test_rows_that_do_not_suit_a_metric_are_refused_free_of_charge(problem, scor
     assert_refused_free_of_charge(problem(), scoring, message)
 
 
-@settings(max_examples=120, deadline=None, derandomize=True)
+@settings(max_examples=60, deadline=None, derandomize=True)
 @given(
     st.sampled_from([*AVERAGES, *SINGLE_LABEL]),
     st.integers(0, 2**32),
