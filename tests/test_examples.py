@@ -1,14 +1,24 @@
 """The examples and the docs' code run as they stand."""
 
+import doctest
 import re
 import runpy
 import subprocess
 import sys
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
+import sklearn_gnc
+
 ROOT = Path(__file__).parents[1]
+PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")])
+RUN_ELSEWHERE = {"README.md", "integrations.md"}  # by test_readme, and by search/test_mlflow.py
+
+
+def blocks(page, language="python"):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text("utf-8"), flags=re.DOTALL)
 
 
 @pytest.fixture
@@ -61,9 +71,53 @@ def test_project():
     assert output.endswith("at 95%\n")
 
 
-@pytest.mark.parametrize(("page", "name"), [("guide.md", "holdout"), ("scorer.md", "scorer")])
-def test_docs(page, name, pyplot):
-    text, names = (ROOT / "docs" / page).read_text(encoding="utf-8"), {}
-    for block in re.findall(r"```python\n(.*?)```", text, flags=re.DOTALL):
-        exec(block, names)
-    assert "uncertified" not in set(names[name].history()["status"])
+def test_readme(capsys, forget_slices):
+    names = runpy.run_path(str(ROOT / "examples" / "quickstart.py"))
+    forget_slices()
+    capsys.readouterr()
+    (code,), (shown,) = blocks(ROOT / "README.md"), blocks(ROOT / "README.md", "text")
+    exec(code, names)
+    # Digits may move with scikit-learn's release; the words may not.
+    printed, shown = (re.sub(r"\d+", "0", text) for text in (capsys.readouterr().out, shown))
+    assert doctest.OutputChecker().check_output(f"...{shown}...", printed, doctest.ELLIPSIS)
+
+
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if blocks(p) and p.name not in RUN_ELSEWHERE], ids=lambda p: p.name
+)
+def test_pages_run_without_a_warning(page, monkeypatch, tmp_path, request):
+    code, names = "\n".join(blocks(page)), {}
+    monkeypatch.chdir(tmp_path)
+    if "CertificateDisplay" in code:
+        request.getfixturevalue("pyplot")
+    for name in set(re.findall(r'"(\w+\.csv)"', code)):
+        labels = pd.Series([0, 1] * 3000, name="Label").rename_axis("Id")
+        labels.to_csv(name)
+    if ">>>" in code:
+        examples = doctest.DocTestParser().get_doctest(code, names, page.name, None, 0)
+        assert doctest.DocTestRunner().run(examples).failed == 0
+    else:
+        exec(code, names)
+    for value in names.values():
+        if isinstance(value, sklearn_gnc.Holdout | sklearn_gnc.ReusableHoldoutScorer):
+            assert "uncertified" not in set(value.history()["status"])
+
+
+def test_the_planners_page_shows_what_it_prints():
+    (shown,) = blocks(ROOT / "docs" / "planner.md", "console")
+    assert repr(sklearn_gnc.plan(100, width=0.03, score=0.9)) in shown
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_work_on_a_code_host(page):
+    for path, anchor in re.findall(r"\]\((?!\w+:)([^)#\s]*)#?([^)\s]*)\)", page.read_text("utf-8")):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8").lower(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", text).replace(" ", "-") for text in headings]
+
+
+def test_the_reference_lists_every_public_name():
+    listed = re.findall(r"^   (\w+)$", (ROOT / "docs" / "reference.rst").read_text(), re.MULTILINE)
+    assert sorted(listed) == sorted(sklearn_gnc.__all__)
