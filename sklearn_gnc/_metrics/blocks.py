@@ -73,22 +73,29 @@ def block_test(guess: Columns | None, column: int) -> Test:
         outlines = measured or [_Outline(whole=False)]
         score, rate = outlines[0].score, outlines[0].rate
         counts = np.bincount(~columns.positive[column], minlength=2) * 1.0
+        most = int(counts.min())
         if columns.groups is not None:
-            counts = np.array([rate, 1 - rate]) * (columns.groups.max(initial=0) + 1)
+            groups = int(columns.groups.max(initial=0)) + 1
+            counts, most = np.array([rate, 1 - rate]) * groups, groups // 2
         ends = [
-            min(_design(outline, counts * repeats, loss) for outline in outlines)[1]
+            min(_design(outline, counts * repeats, most * repeats, loss) for outline in outlines)[1]
             for loss in ((0.5, 0.5) if columns.paired else (score, 1 - score))
         ]
         work = max(len(columns.shares) // 4, int(counts.min()), 1) * min(columns.scores.shape[2], 2)
         partitions = min(max(8000 // work, 1), _MOST_PARTITIONS // min(columns.scores.shape[2], 2))
-        tests = {
-            design: BettingEvidence(
-                *_partitions(columns, column, design, rng, partitions),
+        tests = {}
+        for design in dict.fromkeys(ends):
+            dealt = np.array(_partitions(columns, column, design, rng, partitions))
+            # How many blocks are dealt depends on the weights, and the bet may not. So blocks
+            # that weigh nothing make up the most that there could be.
+            spare = most // design.depth * partitions - dealt.shape[1]
+            values, shares = np.hstack([dealt, np.full((2, spare), [[score], [0.0]])])
+            tests[design] = BettingEvidence(
+                values,
+                shares,
                 variance=design.variance if measured else None,
                 repeats=repeats / partitions,
             )
-            for design in dict.fromkeys(ends)
-        }
         return Ends(tests[ends[0]], tests[ends[1]], estimate)
 
     return test
@@ -121,8 +128,13 @@ def _side(influence: Floats, shares: Floats) -> _Side:
     return _Side(spread, kept, shares.mean() / kept, kept * squares / (shares @ shares))
 
 
-def _design(outline: _Outline, counts: Floats, worst_loss: float) -> tuple[float, _Design]:
-    """Choose the depth and floors with which the bet should reach least far; return that too."""
+def _design(
+    outline: _Outline, counts: Floats, most: float, worst_loss: float
+) -> tuple[float, _Design]:
+    """Choose the depth and floors with which the bet should reach least far; return that too.
+
+    ``most`` is the largest possible number of blocks of depth 1.
+    """
     (first, second), whole = outline.sides, outline.whole
     depth, i, j = np.indices((len(_DEPTHS), len(_FLOORS), len(_FLOORS))).reshape(3, -1)
     depth = _DEPTHS[depth]
@@ -145,7 +157,7 @@ def _design(outline: _Outline, counts: Floats, worst_loss: float) -> tuple[float
     reach = _NEEDED / (blocks * bets) + bets * variance / 2
     best = int(np.argmin(reach))
     floors = float(_FLOORS[i[best]]), float(_FLOORS[j[best]])
-    hint = float(variance[best] * share[best] ** 2)
+    hint = float(variance[best] * share[best] ** 2 * sizes[:, best].min() / max(most, 1e-9))
     return float(reach[best]), _Design(whole, int(depth[best]), floors, variance=hint)
 
 

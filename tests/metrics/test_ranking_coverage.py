@@ -121,3 +121,12 @@ def test_random_blocks_are_unbiased_where_most_have_one_class():
     values, shares = np.hstack([class_blocks._random_blocks(columns, 2, 0, rng) for _ in range(8)])
     truth = roc_auc_score(y, scores, multi_class="ovr", average="weighted")
     assert np.average(values, weights=shares) == pytest.approx(truth, abs=0.012)
+
+
+def test_a_bet_is_not_sized_by_the_holdouts_weights():
+    positive, scores, sized = np.arange(200)[None] % 2 == 1, np.arange(200.0), set()
+    for shares in (np.ones(200), (np.arange(200) % 5 == 0) * 1.0):
+        columns = Columns(positive, scores[None, None, None], shares, None, False, False)
+        test = blocks.block_test(None, 0)(columns, 0.5, np.random.default_rng(0), 1.0)
+        sized.add(test._below._units)
+    assert len(sized) == 1

@@ -57,6 +57,11 @@ def test_several_classes(scoring):
     assert_agrees(classified(2), scoring)
 
 
+def test_many_classes():
+    X, y = make_classification(900, 8, n_informative=6, n_classes=12, random_state=0)
+    assert_agrees((KNeighborsClassifier().fit(X[:300], y[:300]), X, y), "roc_auc_ovr")
+
+
 @pytest.mark.parametrize("average", ["macro", "weighted", "micro"])
 def test_averages_with_weights(average):
     precision = make_scorer(average_precision_score, average=average, **SCORES)
@@ -116,14 +121,14 @@ def test_a_score_that_the_holdout_leaves_undefined_is_a_charged_failure(classes,
 @pytest.mark.parametrize("folds", [5, 25])
 def test_a_search_does_not_rank_different_fold_models_together(folds):
     """Such a model's scores are all near its intercept, which differs from fold to fold."""
-    X, y = make_classification(12_000, 6, n_informative=3, flip_y=0.1, random_state=0)
+    X, y = make_classification(8000, 6, n_informative=3, flip_y=0.1, random_state=0)
     model, scoring = LogisticRegression(C=1e-6, tol=1e-10), ["roc_auc", "average_precision"]
     holdout, cv = Holdout(X[1000:2000], y[1000:2000]), KFold(folds)
     search = GnCSearchCV(model, {}, scoring=scoring, refit=False, cv=cv, holdout=holdout)
     search.fit(X[:1000], y[:1000])
     fitted = [clone(model).fit(X[train], y[train]) for train, _ in cv.split(X[:1000])]
     for name, row in zip(scoring, search.certificates_.itertuples(), strict=True):
-        truth = np.mean([get_scorer(name)(each, X[2000:], y[2000:]) for each in fitted[::2]])
+        truth = np.mean([get_scorer(name)(each, X[2000:], y[2000:]) for each in fitted])
         assert row.low <= truth <= row.high < row.low + 0.35
 
 
