@@ -28,6 +28,7 @@ _USUAL_LEVEL = -4.6
 _LEAST_REHEARSED = 200
 _MOST_REHEARSED_CELLS = 200_000
 _LEAST_FOLD = 10
+_LEAST_POSITIVES = 30  # with fewer, a fold's own average precision is far too high
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -86,7 +87,8 @@ class RankingMetric(Metric):
             aligned = _aligned(guess, folds)
             score, influence = self._score(aligned)
             parts = (guess.take(np.flatnonzero(folds == fold)) for fold in np.unique(folds))
-            whole = list(takewhile(lambda part: self._counted(part).all(), parts))
+            least = _LEAST_POSITIVES * self._precision * guess.shares.mean()
+            whole = list(takewhile(lambda part: (self._counted(part) > least).all(), parts))
             if len(whole) == len(np.unique(folds)):
                 score = float(np.mean([self._score(part)[0] for part in whole]))
         per_unit = guess.per_unit(influence)

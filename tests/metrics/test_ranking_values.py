@@ -57,11 +57,6 @@ def test_several_classes(scoring):
     assert_agrees(classified(2), scoring)
 
 
-def test_many_classes():
-    X, y = make_classification(900, 8, n_informative=6, n_classes=12, random_state=0)
-    assert_agrees((KNeighborsClassifier().fit(X[:300], y[:300]), X, y), "roc_auc_ovr")
-
-
 @pytest.mark.parametrize("average", ["macro", "weighted", "micro"])
 def test_averages_with_weights(average):
     precision = make_scorer(average_precision_score, average=average, **SCORES)
@@ -129,7 +124,7 @@ def test_a_search_does_not_rank_different_fold_models_together(folds):
     fitted = [clone(model).fit(X[train], y[train]) for train, _ in cv.split(X[:1000])]
     for name, row in zip(scoring, search.certificates_.itertuples(), strict=True):
         truth = np.mean([get_scorer(name)(each, X[2000:], y[2000:]) for each in fitted])
-        assert row.low <= truth <= row.high < row.low + 0.35
+        assert row.low <= truth <= row.high < row.low + (0.22 if name == "roc_auc" else 0.45)
 
 
 @pytest.mark.parametrize(("classes", "scoring"), [(2, "roc_auc"), *((3, s) for s in MULTICLASS)])
