@@ -8,6 +8,7 @@ the classes ``y`` and ``p`` gives ``(W q)[y] + (a' W)[p] - a' W q``, whose mean 
 
 from __future__ import annotations
 
+import itertools
 import math
 from typing import NamedTuple
 
@@ -53,11 +54,11 @@ class Kappa(Equation):
         """Return the score, given the costs of chance between true and predicted classes."""
         return float(1 - cost / chances[0, 1]) if chances[0, 1] > 1e-14 else 0.0
 
-    def terms(self, log_level: float | None, side: int, low: float, high: float) -> Terms | None:
+    def terms(self, log_level: float | None, side: int, low: float, high: float) -> list[Terms]:
         least, most = self._box(log_level)
         table, chance = self._chance(0, 1, (least + most)[1] / 2)
         moves = [(0, table, (1 - low) * (most - least)[1] / 2)]
-        return self._terms(chance, chance, moves, [], low, high)
+        return [self._terms(chance, chance, moves, [], low, high)]
 
     def _box(self, log_level: float | None) -> tuple[Floats, Floats]:
         """Return the least and the most that the true and the predicted shares can be."""
@@ -157,7 +158,7 @@ class Matthews(Kappa):
     """
 
     _boxed = (0, 1, 2, 3)
-    _last: tuple[tuple[float | None, int], _Form | None] | None = None
+    _last: tuple[tuple[float | None, int], list[_Form]] | None = None
 
     @staticmethod
     def score(chances: Floats, cost: float) -> float:
@@ -199,11 +200,12 @@ class Matthews(Kappa):
         most = min(2 * math.sqrt((high / np.maximum(low[::-1], 1e-300)).min()), 1.0)
         return -most, most
 
-    def terms(self, log_level: float | None, side: int, low: float, high: float) -> Terms | None:
+    def terms(self, log_level: float | None, side: int, low: float, high: float) -> list[Terms]:
         if self._last is None or self._last[0] != (log_level, side):
-            self._last = (log_level, side), self._form(log_level, side)
-        if (form := self._last[1]) is None:
-            return None
+            self._last = (log_level, side), self._forms(log_level, side)
+        return [self._fill(form, low, high) for form in self._last[1]]
+
+    def _fill(self, form: _Form, low: float, high: float) -> Terms:
         chance, stretches = form.chance, []
         for parts, ends in form.factors:
             corners = [score * end for score in (low, high) for end in ends]
@@ -212,29 +214,37 @@ class Matthews(Kappa):
         scaled = [(own, table, max(-low, high) * radii) for own, table, radii in form.moves[1:]]
         return self._terms(chance, form.sizes, [form.moves[0], *scaled], stretches, low, high)
 
-    def _form(self, log_level: float | None, side: int) -> _Form | None:
+    def _forms(self, log_level: float | None, side: int) -> list[_Form]:
         (least, most), (narrow, wide) = self._box(log_level), self._spreads(log_level)
         if not narrow.min() > 1e-14:
-            return None
+            return []
         middle, radii = (least + most) / 2, (most - least) / 2
         balances = self._balances(log_level, narrow, wide)
         table, chance = self._chance(0, 1, middle[1])
         (true_table, true), (called_table, called) = (self._chance(s, s, middle[s]) for s in (0, 1))
         spreads = 1 - ((self._anchors if side < 0 else self._shares) ** 2).sum(axis=1)
-        balance = math.sqrt(min(max((spreads[1] + 1e-9) / (spreads[0] + 1e-9), 1e-3), 1e3))
-        sizes, tilts = ((balance * true + sign * called / balance) / 2 for sign in (1, -1))
-        steps = np.log(balances / balance)
-        bends = np.cosh([min(max(0, steps[0]), steps[1]), np.abs(steps).max()])
-        if side < 0:  # the size is sizes / cosh(step)
-            factors, balances = [(sizes, 1 / bends - 1)], np.full(2, balance)
-        else:  # the size is cosh(step) * sizes + sinh(step) * tilts
-            factors = [(sizes, bends - 1), (tilts, np.sinh(steps))]
-        moves = [
-            (0, table, radii[1]),
-            (0, true_table, balances[1] / 2 * radii[0]),
-            (1, called_table, radii[1] / 2 / balances[0]),
-        ]
-        return _Form(chance, sizes, moves, factors)
+        centre = math.sqrt(min(max((spreads[1] + 1e-9) / (spreads[0] + 1e-9), 1e-3), 1e3))
+        pieces = 1 if side < 0 else min(int(math.log(balances[1] / balances[0]) / 0.3) + 1, 4)
+        edges, forms = (
+            balances[0] * (balances[1] / balances[0]) ** np.linspace(0, 1, pieces + 1),
+            [],
+        )
+        for ends in itertools.pairwise(edges):
+            balance = centre if side < 0 else min(max(centre, ends[0]), ends[1])
+            sizes, tilts = ((balance * true + sign * called / balance) / 2 for sign in (1, -1))
+            steps = np.log(np.divide(ends, balance))
+            bends = np.cosh([min(max(0, steps[0]), steps[1]), np.abs(steps).max()])
+            if side < 0:  # the size is sizes / cosh(step)
+                factors, ends = [(sizes, 1 / bends - 1)], (balance, balance)
+            else:  # the size is cosh(step) * sizes + sinh(step) * tilts
+                factors = [(sizes, bends - 1), (tilts, np.sinh(steps))]
+            moves = [
+                (0, table, radii[1]),
+                (0, true_table, ends[1] / 2 * radii[0]),
+                (1, called_table, radii[1] / 2 / ends[0]),
+            ]
+            forms.append(_Form(chance, sizes, moves, factors))
+        return forms
 
 
 def _share_entries(tallies: Tallies, amounts: Floats) -> ClassRatios:

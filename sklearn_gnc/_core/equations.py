@@ -52,8 +52,8 @@ class Equation(ABC):
     highest: float = 1.0
 
     @abstractmethod
-    def terms(self, log_level: float | None, side: int, low: float, high: float) -> Terms | None:
-        """Return the terms for scores in a range, or None if the box leaves them unbounded.
+    def terms(self, log_level: float | None, side: int, low: float, high: float) -> list[Terms]:
+        """Return terms for scores in a range: one set for each piece of the box, or none at all.
 
         The box misses with at most the level. Without one, it is the units' own point. The terms
         may differ between the bound from below (side -1) and that from above.
@@ -65,10 +65,9 @@ class Equation(ABC):
 
     def residuals(self) -> tuple[Floats, Floats]:
         """Return each unit's payoff at the estimate, and its size."""
-        terms = self.terms(None, 1, self.estimate, self.estimate)
-        if terms is None:
-            return np.zeros(len(self.counts)), np.ones(len(self.counts))
-        return terms.gains - self.estimate * terms.sizes, terms.sizes
+        for terms in self.terms(None, 1, self.estimate, self.estimate):
+            return terms.gains - self.estimate * terms.sizes, terms.sizes
+        return np.zeros(len(self.counts)), np.ones(len(self.counts))
 
     def influence(self) -> tuple[Floats, float]:
         """Return each unit's effect on the score, in [0, 1], and how many units that rests on."""
@@ -93,9 +92,9 @@ class Stakes(NamedTuple):
         low, high = equation.limits(_PLANNED_LEVEL)
         below = equation.terms(_PLANNED_LEVEL, -1, low, min(equation.estimate + margin, high))
         above = equation.terms(_PLANNED_LEVEL, 1, max(equation.estimate - margin, low), high)
-        if below is None or above is None:
+        if not (below and above):
             return cls(variance, 4.0, 4.0)
-        return cls(variance, max(below.losses.max(), 0.05), max(above.wins.max(), 0.05))
+        return cls(variance, max(_worst(below, -1), 0.05), max(_worst(above, 1), 0.05))
 
 
 class EquationEvidence(BoundsEvidence):
@@ -126,27 +125,41 @@ def bound_score(equation: Equation, stakes: Stakes, side: int, log_level: float)
     limit = math.nan
     for _ in range(8):
         low, high = sorted((far, near))
-        if (terms := equation.terms(box_level, side, low, high)) is None:
+        if not (pieces := equation.terms(box_level, side, low, high)):
             break
-        ends = [side * (score * terms.sizes - terms.gains) for score in (far, near)]
         if math.isnan(limit):
-            worst = bet * (terms.losses if side < 0 else terms.wins).max()
+            squares = min(float(counts @ (t.gains - near * t.sizes) ** 2) for t in pieces)
             multiple, limit = choose_multiple(
-                log_level, bet**2 * float(counts @ ends[1] ** 2), worst
+                log_level, bet**2 * squares, bet * _worst(pieces, side)
             )
-            bet *= multiple
-        intercepts, slopes = chords(
-            bet * (np.minimum(*ends) - terms.radius), bet * (np.maximum(*ends) + terms.radius)
-        )
-        weights = counts * slopes
-        if not (bet > 0 and (size := weights @ terms.sizes) > 0):
-            break
-        room = (limit - counts @ intercepts) / bet + terms.slack(weights)
-        moved = float(np.clip((weights @ terms.gains + side * room) / size, low, high))
+            if not (bet := bet * multiple) > 0:
+                break
+        left = [_furthest(terms, counts, side * bet, limit, low, high) for terms in pieces]
+        moved = float(np.clip(np.min(left) if side < 0 else np.max(left), low, high))
         far, step = moved, abs(moved - far)
-        if not step > abs(near - far) / 3:
+        if not step > abs(near - far) / 5:
             break
     return far
+
+
+def _worst(pieces: list[Terms], side: int) -> float:
+    return max(float((terms.losses if side < 0 else terms.wins).max()) for terms in pieces)
+
+
+def _furthest(
+    terms: Terms, counts: Floats, bet: float, limit: float, low: float, high: float
+) -> float:
+    """Bound the scores in a range that a bet on ``t * sizes - gains`` leaves standing."""
+    ends, radius = (
+        [bet * (t * terms.sizes - terms.gains) for t in (low, high)],
+        abs(bet) * terms.radius,
+    )
+    intercepts, slopes = chords(np.minimum(*ends) - radius, np.maximum(*ends) + radius)
+    weights = counts * slopes
+    if not (size := weights @ terms.sizes) > 0:
+        return math.copysign(math.inf, bet)
+    room = (limit - counts @ intercepts + abs(bet) * terms.slack(weights)) / bet
+    return float((weights @ terms.gains + room) / size)
 
 
 class Difference(Equation):
@@ -178,17 +191,20 @@ class Difference(Equation):
         first, second = self._ranges(log_level)
         return first[0] - second[1], first[1] - second[0]
 
-    def terms(self, log_level: float | None, side: int, low: float, high: float) -> Terms | None:
+    def terms(self, log_level: float | None, side: int, low: float, high: float) -> list[Terms]:
         ranges: list[tuple[float, ...]] = [(own.estimate,) * 2 for own in self._equations]
         if log_level is not None:
             ranges = self._ranges(log_level)
             log_level -= math.log(4)
             log_level += math.log(BOX_SHARE)  # the box that the ranges have paid for
-        one = self._equations[0].terms(log_level, side, *ranges[0])
-        two = self._equations[1].terms(log_level, -side, *ranges[1])
-        if one is None or two is None:
-            return None
-        (a, b), (least, most) = self._balance, np.mean(ranges, axis=0)
+        first = self._equations[0].terms(log_level, side, *ranges[0])
+        second = self._equations[1].terms(log_level, -side, *ranges[1])
+        least, most = np.mean(ranges, axis=0)
+        return [self._subtract(one, two, least, most) for one in first for two in second]
+
+    def _subtract(self, one: Terms, two: Terms, least: float, most: float) -> Terms:
+        """Subtract, when the mean of the two scores lies between ``least`` and ``most``."""
+        a, b = self._balance
         drift, radius = a * one.sizes - b * two.sizes, (most - least) / 2
         return Terms(
             a * one.gains - b * two.gains - (least + radius) * drift,

@@ -9,18 +9,20 @@ from sklearn_gnc._core.evidence import Evidence
 
 
 class RateRatioEvidence(BoundsEvidence):
-    """The truth is ``top / (top + bottom)``. Each rate's bound has half of the level."""
+    """The truth is ``top / (top + bottom)``.
 
-    def __init__(self, top: Evidence, bottom: Evidence, estimate: float | None = None) -> None:
-        self._top, self._bottom = top, bottom
-        super().__init__(
-            top.estimate / (top.estimate + bottom.estimate) if estimate is None else estimate
-        )
+    The top's bound has a ``share`` of the level, which must not depend on the holdout, and the
+    bottom's has the rest.
+    """
+
+    def __init__(self, top: Evidence, bottom: Evidence, share: float, estimate: float) -> None:
+        super().__init__(estimate)
+        self._top, self._bottom, self._share = top, bottom, share
 
     def _bound(self, side: int, log_level: float) -> float:
-        log_level -= math.log(2)
+        first, second = log_level + math.log(self._share), log_level + math.log1p(-self._share)
         if side < 0:
-            top, bottom = self._top.lower(log_level), self._bottom.upper(log_level)
+            top, bottom = self._top.lower(first), self._bottom.upper(second)
         else:
-            top, bottom = self._top.upper(log_level), self._bottom.lower(log_level)
+            top, bottom = self._top.upper(first), self._bottom.lower(second)
         return top / (top + bottom) if top + bottom > 0 else float(side > 0)

@@ -40,7 +40,7 @@ class WeightedRatios(Equation):
         most = max(1.5, math.sqrt(residuals) / 6)
         return np.minimum((true + imagined) / (entries.total(entries.sizes) + imagined), most)
 
-    def terms(self, log_level: float | None, side: int, low: float, high: float) -> Terms:
+    def terms(self, log_level: float | None, side: int, low: float, high: float) -> list[Terms]:
         tallies, entries, possible = self._tallies, self._entries, self._possible
         if self._known is None or self._known[0] != log_level:
             box = entries.point()
@@ -60,9 +60,8 @@ class WeightedRatios(Equation):
             return sum(np.abs(np.bincount(tallies.label, weights * s)).sum() for s in shifts)
 
         losses = self._worst(high * possible.true - pays + reaches)
-        return Terms(
-            gains, sizes, radius, slack, losses, self._worst(pays - low * possible.true + reaches)
-        )
+        wins = self._worst(pays - low * possible.true + reaches)
+        return [Terms(gains, sizes, radius, slack, losses, wins)]
 
     def _pay(self, entries: ClassRatios, true: Floats, box: Box) -> tuple[Floats, Floats, list]:
         """Return each entry's gain, its radius, and how it moves with each of its parameters."""

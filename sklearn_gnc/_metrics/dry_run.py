@@ -14,6 +14,8 @@ def dry_run(
     """Raise the ValueError that any model would meet, with or without guess rows."""
     if isinstance(metric, RowFunction):
         return  # a user's function may need real values
+    if not guessed and classes is not None and labels.ndim == 1:
+        labels = np.resize(classes, max(len(labels), 2 * len(classes)))
     prediction = labels
     if metric.response[0] != "predict" and classes is not None:
         prediction = np.full((len(labels), len(classes)), 1 / len(classes))

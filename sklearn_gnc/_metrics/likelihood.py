@@ -42,13 +42,15 @@ class LikelihoodRatio(Metric):
         )
         top, bottom = (pose_measure(measure, guess, holdout) for measure in measures)
         scale = self.scale(_to_ratio, max_weight=top.scale.max_weight)
+        share = 0.5
 
         def weigh(rows: Rows, rng: np.random.Generator) -> Evidence:
             first, second = top.weigh(rows, rng), bottom.weigh(rows, rng)
             counted = self._rate(known, 1, rows)[1] * rows.shares(scale.max_weight)
             if second.estimate == 0 or not counted.any():
                 raise ValueError(f"{self.name} is undefined on these rows.")
-            return RateRatioEvidence(first, second)
+            estimate = first.estimate / (first.estimate + second.estimate)
+            return RateRatioEvidence(first, second, share, estimate)
 
         if top.forecast is None or bottom.forecast is None:
             return Question(scale, weigh)
@@ -60,7 +62,9 @@ class LikelihoodRatio(Metric):
         moves = below * (top.values - first.score) - above * (bottom.values - second.score)
         influence = moves / (above + below) ** 2
         counted = (above + below) * min(first.counted, second.counted)
-        rehearsal = RateRatioEvidence(first.rehearsal, second.rehearsal, score)
+        errors = first.standard_error / above, second.standard_error / below
+        share = min(max(errors[0] / sum(errors), 0.05), 0.95)  # more for the less certain rate
+        rehearsal = RateRatioEvidence(first.rehearsal, second.rehearsal, share, score)
         variance = float(influence.var()) / len(influence)
         forecast = Forecast(score, variance, counted, first.size_ratio, rehearsal)
         return Question(scale, weigh, forecast, score + influence)

@@ -157,16 +157,16 @@ def test_an_equation_is_fair_and_its_terms_hold_its_true_payoffs(name, seed, pai
 
     low, high = equation.limits(-9.0)
     assert low <= score <= high
-    if (terms := equation.terms(-9.0, side, score, score)) is not None:
-        gaps, weights = (
-            masses @ payoffs - (terms.gains - score * terms.sizes),
-            rng.random(len(masses)),
-        )
-        assert (np.abs(gaps) <= terms.radius + 1e-7).all()
-        assert abs(weights @ gaps) <= terms.slack(weights) + 1e-7
-        assert (
-            -terms.losses.max() - 1e-7 <= payoffs.min() <= payoffs.max() <= terms.wins.max() + 1e-7
-        )
+    weights = rng.random(len(masses))
+
+    def holds(terms):
+        gaps = masses @ payoffs - (terms.gains - score * terms.sizes)
+        slack = abs(weights @ gaps) - terms.slack(weights)
+        worst = -payoffs.min() - terms.losses.max(), payoffs.max() - terms.wins.max()
+        return max(*(np.abs(gaps) - terms.radius), slack, *worst) <= 1e-7
+
+    pieces = equation.terms(-9.0, side, score, score)
+    assert not pieces or any(map(holds, pieces))
 
 
 @given(st.floats(-0.97, 5), st.floats(0, 5), st.floats(0, 1))

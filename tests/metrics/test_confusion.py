@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import stats
 from sklearn import metrics
 from sklearn.dummy import DummyClassifier
 from sklearn.metrics import get_scorer, make_scorer
@@ -100,6 +101,27 @@ def test_likelihood_ratios(scoring):
     )
     expected = ratios[0] if "positive" in scoring else -ratios[1]
     assert final(problem, scoring, sample_weight=WEIGHTS).score == pytest.approx(expected)
+
+
+def test_a_likelihood_ratio_keeps_its_level_exactly():
+    sizes, classes, metric = (12, 20), np.arange(2), recognise(LIKELIHOODS[0])
+    y = np.repeat([1, 0], sizes)
+
+    def rows(hits, alarms):
+        return Rows(y, np.r_[np.arange(12) < hits, np.arange(20) < alarms] * 1, classes)
+
+    question, counts = (
+        metric.pose(rows(9, 2), classes, Shape(32)),
+        np.indices((13, 20)).reshape(2, -1),
+    )
+    counts[1] += 1  # without a false alarm, no interval is given
+    tests = [question.weigh(rows(*pair), None) for pair in counts.T]
+    low, high = np.array([(test.lower(-1.6), test.upper(-1.6)) for test in tests]).T
+    rates = np.random.default_rng(0).random((2, 200, 1))
+    mass = stats.binom.pmf(counts[0], 12, rates[0]) * stats.binom.pmf(counts[1], 20, rates[1])
+    truths = rates[0] / rates.sum(axis=0)
+    for wrong in (truths < low, truths > high):
+        assert 0.02 < (mass * wrong).sum(axis=1).max() <= math.exp(-1.6)
 
 
 def test_only_a_mean_over_fixed_rows_can_be_averaged_over_models():
