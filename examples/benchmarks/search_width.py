@@ -23,7 +23,11 @@ GRIDS: dict[str, dict[str, Any]] = {
         "max_depth": [2, 3, 4, 5, 6, 8, 10, 12, 16, None],
         "min_samples_leaf": [1, 2, 3, 5, 10, 20, 30, 50, 100, 200],
     },
-    "deep": {"max_depth": range(1, 21), "min_samples_leaf": [1, 2, 5, 10, 20]},
+    "random": {
+        "max_depth": [2, 4, 8, 16, None],
+        "min_samples_leaf": [1, 3, 10, 30, 100],
+        "max_features": [1, 2, 4, None],
+    },
     "equal": {"twin": range(100)},
     "quick": {"max_depth": [1, 3, 8]},
 }
@@ -85,7 +89,7 @@ def report(title: str, table: pd.DataFrame) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--grids", nargs="+", choices=GRIDS, default=["pruned", "deep", "equal"])
+    parser.add_argument("--grids", nargs="+", choices=GRIDS, default=["pruned", "random", "equal"])
     parser.add_argument("--data", nargs="+", default=["diamonds-cut", "hi-insured"])
     parser.add_argument("--samples", type=int, default=4, help="of development rows")
     parser.add_argument("--holdouts", type=int, default=5, help="for each sample")

@@ -50,6 +50,8 @@ def _fit(request: Request, setup: Setup) -> None:
         checks = check_candidates(request, setup, scores, choice)
         choice = choose(request, scores, checks, choice)
         refitted = refit(request, setup, scores, choice)
+        if refitted is not None:
+            guarding.after_refitting(scores, refitted.estimator)
         claims = conclude(request, setup, scores, checks, choice, refitted and refitted.estimator)
         outcome = report.Outcome(request, setup, scores, checks, choice, refitted, claims)
         for name in [name for name in vars(search) if name.startswith("best_")]:

@@ -47,7 +47,8 @@ def recognised(search: Any, scorer: Any) -> tuple[dict[str, Metric], dict[str, s
 
 def own_metric(metric: Metric, estimator: Any, params: dict[str, Any]) -> Metric:
     """Return the metric of a candidate's own ``score``: a grid can change its power, or swap it."""
-    if not any(name.endswith("power") or hasattr(v, "fit") for name, v in params.items()):
+    swaps = (hasattr(value, "fit") or isinstance(value, list | tuple) for value in params.values())
+    if not (any(swaps) or any(name.endswith("power") for name in params)):
         return metric
     found = recognise(None, clone(estimator).set_params(**clone(params, safe=False)))
     return found if found is not None and found.response == metric.response else metric

@@ -11,9 +11,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from sklearn.base import BaseEstimator, ClassifierMixin, clone
-from sklearn.datasets import load_iris
+from sklearn.datasets import load_iris, make_regression
 from sklearn.exceptions import FitFailedWarning
-from sklearn.linear_model import LogisticRegression
+from sklearn.linear_model import LogisticRegression, Ridge
 from sklearn.model_selection import GridSearchCV, KFold
 from sklearn.neighbors import KNeighborsClassifier
 from sklearn.tree import DecisionTreeClassifier
@@ -284,3 +284,10 @@ def test_fold_models_do_not_pile_up():
 def test_bad_arguments(two_classes, options, message):
     with pytest.raises(ValueError, match=message):
         GnCSearchCV(TREE, {}, **options).fit(*two_classes[0])
+
+
+def test_a_regressors_winner_needs_no_more_rows_for_a_final_answer():
+    X, y = make_regression(900, 3, noise=30, random_state=0)
+    best = GnCSearchCV(Ridge(), {}).fit(X[:600], y[:600]).best_estimator_
+    final = Holdout(X[600:], y[600:]).final(best)
+    assert (final.status, final.score) == ("final", pytest.approx(best.score(X[600:], y[600:])))

@@ -15,7 +15,6 @@ ALWAYS = {"test_custom_run_search": "it allows no fitted attribute that BaseSear
 WITH_HOLDOUT = {
     "test_grid_search_one_grid_point": "the winner is refitted on the development rows only",
     "test_grid_search_sparse_scoring": "it compares a certified search with one on all rows",
-    "test_search_cv_sample_weight_equivalence": "weighted and repeated rows give other slices",
     "test_searchcv_raise_warning_with_non_finite_score": "it counts the uncertified warning too",
 }
 
