@@ -109,8 +109,8 @@ class Tables:
     def set_key(self, team: Team, key: str) -> None:
         self._run("UPDATE teams SET key = ? WHERE id = ?", (key, team.id))
 
-    def token_hashes(self) -> dict[int, str]:
-        return dict(self._run("SELECT id, token_hash FROM teams").fetchall())
+    def token_hashes(self) -> list[str]:
+        return [str(found) for (found,) in self._run("SELECT token_hash FROM teams")]
 
     def teams(self) -> list[Team]:
         """Return every team, the removed ones and the baselines too."""

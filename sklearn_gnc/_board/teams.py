@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+import hmac
 import secrets
 from collections.abc import Iterable
 from numbers import Integral
@@ -98,11 +99,15 @@ def token_holder(store: Store, token: str) -> str | None:
     return None if team is None else team.name
 
 
-def token_hashes(store: Store) -> list[tuple[str, str]]:
-    """Return the name and the token's SHA-256 hash of each team that may submit."""
+def signer(store: Store, message: bytes, signature: str) -> str | None:
+    """Return the team whose token's hash, as the key of an HMAC, gives this signature."""
     with store.reading() as tables:
-        hashes, teams = tables.token_hashes(), tables.teams()
-    return [(team.name, hashes[team.id]) for team in teams if not (team.removed or team.baseline)]
+        for token_hash in tables.token_hashes():
+            expected = hmac.new(token_hash.encode(), message, "sha256").hexdigest()
+            if hmac.compare_digest(expected.encode(), signature.encode(errors="replace")):
+                team = tables.team_by_token(token_hash)
+                return team.name if team else None
+    return None
 
 
 def pick(store: Store, name: str, submission: int | None) -> None:

@@ -18,7 +18,7 @@ def board_text(board: dict[str, Any]) -> str:
     """Show the rules in a few lines, and the final ranking or else the standings."""
     closed, deadline = board["final"] is not None, board["deadline"]
     rows = board["final"] if closed else board["standings"]
-    lines = [
+    lines: list[Any] = [
         board["description"],
         *(": ".join(dict.fromkeys([link["name"], link["url"]])) for link in board["links"]),
         f"{board['metric']}, {'higher' if board['higher_is_better'] else 'lower'} is better. "

@@ -13,7 +13,7 @@ from sklearn_gnc._board import schedule
 from sklearn_gnc._board.announcement import Announcement
 from sklearn_gnc._board.names import MAX_NAME_LENGTH, entry_file_name, entry_note
 from sklearn_gnc._board.report import describe_board, describe_team, table_csv
-from sklearn_gnc._board.teams import token_hashes, token_holder
+from sklearn_gnc._board.teams import token_holder
 from sklearn_gnc.exceptions import GnCWarning, HoldoutClosedError, InvalidFileError, TeamError
 from tests.board.support import no_waiting_for_the_disk  # noqa: F401
 from tests.board.test_leaderboard import LABELS, ROWS, create, level, model, table
@@ -111,7 +111,6 @@ def test_a_baseline_has_a_place_and_no_rank(tmp_path):
     board.submit("a", model(0.4))
     board.submit("b", model(0.1))
     assert board.add_baseline(model(0.25)).status == "passed"
-    assert [name for name, _ in token_hashes(board._store)] == ["a", "b"]
     with pytest.raises(TeamError, match="is a baseline"):
         board.submit("baseline", model(0.0))
     for rows in (board.standings(), board.finalize()):
