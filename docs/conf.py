@@ -30,7 +30,7 @@ autodoc_member_order = "bysource"
 autosummary_filename_map = {"sklearn_gnc.Plan": "sklearn_gnc.Plan-class"}
 numpydoc_show_class_members = False
 toc_object_entries_show_parents = "hide"
-maximum_signature_line_length = 100
+smartquotes = False  # they would curl the quotes of default="gaussian"
 
 sphinx_gallery_conf = {
     "examples_dirs": "../examples/gallery",

@@ -14,7 +14,7 @@ import sklearn_gnc
 
 ROOT = Path(__file__).parents[1]
 PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")])
-RUN_ELSEWHERE = {"README.md", "integrations.md"}  # by test_readme, and by search/test_mlflow.py
+RUN_ELSEWHERE = {"README.md", "index.md", "integrations.md"}  # the last by search/test_mlflow.py
 
 
 def blocks(page, language="python"):
@@ -42,10 +42,6 @@ def pyplot():
     pyplot.close("all")
 
 
-def test_quickstart(run):
-    assert re.search(r"accuracy 0\.9\d+, in \[0\.9\d+, [\d.]+\] at 95%\n$", run("quickstart.py"))
-
-
 def test_plots(run, pyplot):
     run("plots.py")
     assert Path("certificates.png").stat().st_size > 10_000
@@ -71,14 +67,15 @@ def test_project():
     assert output.endswith("at 95%\n")
 
 
-def test_readme(capsys, forget_slices):
-    names = runpy.run_path(str(ROOT / "examples" / "quickstart.py"))
-    forget_slices()
-    capsys.readouterr()
-    (code,), (shown,) = blocks(ROOT / "README.md"), blocks(ROOT / "README.md", "text")
-    exec(code, names)
+def test_the_quick_start_is_what_the_front_pages_show(run):
+    printed = run("quickstart.py")
+    assert re.search(r"accuracy 0\.9\d+, in \[0\.9\d+, [\d.]+\] at 95%\n$", printed)
+    lines = (ROOT / "examples" / "quickstart.py").read_text().splitlines()
+    for code in blocks(ROOT / "README.md") + blocks(ROOT / "docs" / "index.md"):
+        assert {line.split("  #")[0] for line in code.splitlines()} <= set(lines)
     # Digits may move with scikit-learn's release; the words may not.
-    printed, shown = (re.sub(r"\d+", "0", text) for text in (capsys.readouterr().out, shown))
+    (shown,) = blocks(ROOT / "README.md", "text")
+    printed, shown = (re.sub(r"\d+", "0", text) for text in (printed, shown))
     assert doctest.OutputChecker().check_output(f"...{shown}...", printed, doctest.ELLIPSIS)
 
 

@@ -35,8 +35,8 @@ search.fit(X, y, groups=crash).summary()
 
 # %%
 # Without class weights, a tree predicts almost no deaths. It has the best accuracy, and the
-# balanced accuracy of a coin. The other two metrics have wider intervals, because these depend on
-# the held-back rows of the rare class, which are few.
+# balanced accuracy of a coin. The other two metrics have wider intervals, since they depend on the
+# few held-back rows of the rare class. Those are too few to tell the average precisions apart.
 figure, axes = pyplot.subplots(3, figsize=(9, 6.5), layout="constrained")
 for ax, metric in zip(axes, metrics, strict=True):
     CertificateDisplay.from_search(search, metric=metric, ax=ax)
