@@ -2,6 +2,9 @@
 
 A query is the mean over independent rows of a function with values in [0, 1]. Each bound holds
 for every distribution and every analyst, and none looks at data. Every width is a half-width.
+
+In the notes, Gaussian noise has variance ``sigma^2 = 1 / (2 n^2 rho)`` and Laplace noise has scale
+``1 / (n eps')``. Earlier authors' theorems are used as the Guess and Check paper quotes them.
 """
 
 from ._baselines import discretization_step, discretization_width, sample_splitting_width

@@ -27,6 +27,10 @@ def sample_splitting_width(n_rows: int, n_queries: int, confidence: float = 0.95
     float
         The half-width (tau); infinite if there are more queries than rows.
 
+    Notes
+    -----
+    By Hoeffding's inequality, ``width = sqrt(ln(2k / beta) / (2 floor(n / k)))``.
+
     Examples
     --------
     >>> from sklearn_gnc.bounds import sample_splitting_width
@@ -57,6 +61,12 @@ def discretization_width(n_rows: int, n_queries: int, confidence: float = 0.95) 
     -------
     float
         The half-width (tau).
+
+    Notes
+    -----
+    With a step of ``1/m`` an answer takes ``m + 1`` values, so an analyst can reach
+    ``N = ((m + 1)^k - 1) / m`` queries. Then ``width = 1/(2m) + sqrt(ln(2N / beta) / (2n))``, at
+    the best whole ``m``.
 
     Examples
     --------

@@ -35,6 +35,19 @@ def gaussian_width(
     float
         The half-width (tau).
 
+    Notes
+    -----
+    The answers carry at most ``I = rho k n`` nats about the rows. The sample mean of a query chosen
+    from them then has mean squared error at most ``xi(I) / (4n)``, where ``xi(I)`` is the minimum
+    over ``0 < lambda < 1`` of ``(2I - ln(1 - lambda)) / lambda``. Giving ``beta / 2`` to
+    Chebyshev's inequality and ``beta / 2`` to the noise::
+
+        width = sqrt(xi(rho k n) / (2 n beta)) + (1/n) sqrt(ln(4k / beta) / rho)
+
+    The second term solves ``2k exp(-t^2 / (2 sigma^2)) = beta / 2``. The paper prints half of it.
+    At ``k = 1000`` and ``beta = 0.05``, some draw exceeds the printed term with probability above
+    0.9999, where 0.025 is allowed.
+
     Examples
     --------
     >>> from sklearn_gnc.bounds import gaussian_width
@@ -75,6 +88,18 @@ def xu_raginsky_width(
     float
         The half-width (tau).
 
+    Notes
+    -----
+    Only the noise term differs from the print::
+
+        width = sqrt((2/n) (2 rho k n / beta + ln(4 / beta))) + (1/n) sqrt(ln(4k / beta) / rho)
+
+    The first term already accounts for the level ``beta / 2``. To see it, run
+    ``m = floor(2 / beta)`` independent copies. The expected worst sampling error among them is at
+    most ``sqrt((m rho k n + ln 2m) / (2n))``. If one copy exceeded ``t`` with probability above
+    ``beta / 2``, some copy would with probability above 1/2, so ``t`` is at most twice that
+    expectation.
+
     Examples
     --------
     >>> from sklearn_gnc.bounds import xu_raginsky_width
@@ -107,6 +132,14 @@ def gaussian_rmse(n_rows: int, n_queries: int, *, as_published: bool = False) ->
     -------
     float
         A bound on ``sqrt(E[max_i (answer_i - truth_i)^2])``. Square it for the mean squared error.
+
+    Notes
+    -----
+    The worst error is at most a sampling error, with root mean square
+    ``a = sqrt(xi(rho k n) / (4n))`` as in :func:`gaussian_width`, plus the largest noise draw, with
+    ``b = sigma sqrt(E max Z^2)`` over ``k`` standard normals. The triangle inequality gives
+    ``a + b``. The paper's ``sqrt(2a^2 + 2b^2)`` is never smaller: at 5,000 rows it is 2% larger for
+    one query, and 0.004% for 1,000.
 
     Examples
     --------

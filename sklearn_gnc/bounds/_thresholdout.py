@@ -43,6 +43,20 @@ def thresholdout_rmse(
     float
         A bound on ``sqrt(E[max_i (answer_i - truth_i)^2])``. Square it for the mean squared error.
 
+    Notes
+    -----
+    The transcript carries at most ``I = B / (sigma^2 h)`` nats. Let ``A = T + max W + max Y``, over
+    ``k`` draws ``W ~ Lap(4 sigma)`` and ``B`` draws ``Y ~ Lap(2 sigma)``. With ``xi`` as in
+    :func:`gaussian_width`::
+
+        rmse = sqrt(E A^2 + E max Z^2) + sqrt(xi(I) / (4h))
+
+    An answer from the training rows passed the comparison, so it is within ``A`` of the holdout
+    mean. An answer from the holdout is off by ``|Z|``, one of ``B`` draws ``Z ~ Lap(sigma)``. The
+    paper drops the absolute value and bounds ``max Z`` by ``A``, which can even be negative.
+    Bounding the squared distance by ``A^2 + max Z^2`` repairs the step, and widens the result by
+    about 2% at most.
+
     Examples
     --------
     >>> from sklearn_gnc.bounds import thresholdout_rmse

@@ -45,6 +45,21 @@ def dfhprr_width(
     float
         The half-width (tau).
 
+    Notes
+    -----
+    At level ``beta / 2``, the transfer theorem bounds the sampling error by any
+    ``t >= sqrt(48 ln(8 / beta) / n)`` for which the answers are ``(t/4, delta)``-differentially
+    private, with ``ln(1 / delta) = 4L/t`` and ``L = ln(16 / beta)``. The width is ``t`` plus the
+    noise term, which for Laplace noise is ``ln(2k / beta) / (n eps')``. By composition, the
+    condition is::
+
+        Laplace:   (t - 4k eps' tanh(eps'/2))^2 t >= 128 eps'^2 k L
+        Gaussian:  ((t - 4 rho k)^2 - 64 rho k ln sqrt(pi rho k)) t >= 256 rho k L
+
+    For 128, the paper takes ``ln(1 / delta) = 8L/t`` and gets 256. For 256, it drops the 4 in
+    ``ln(1 / delta)`` and gets 64. Squaring also admits spurious solutions, in which ``t`` is below
+    the term subtracted from it. The printed programs do not exclude them; both forms here do.
+
     Examples
     --------
     >>> from sklearn_gnc.bounds import dfhprr_width
@@ -110,6 +125,23 @@ def bnsssu_width(
     float
         The half-width (tau).
 
+    Notes
+    -----
+    With ``s = floor(1 / beta)`` copies, and noise below ``tau'`` except with probability ``beta'``,
+    the monitor argument gives::
+
+        width = (exp(eps) - 1 + s delta + 2 s beta' + tau') / (1 - (1 - beta)^s)
+
+    The paper's choices of ``s`` and of ``beta' = 2 delta`` are kept. The middle terms then sum to
+    ``5 s delta``, not ``6 s delta``.
+
+    For Gaussian noise, ``k`` answers are ``k rho``-zCDP, so
+    ``eps = k rho + 2 sqrt(k rho ln(sqrt(pi k rho) / delta))``. The print has ``rho`` for ``k rho``
+    inside the logarithm, which then vanishes at ``delta = sqrt(pi rho)``. For large ``k`` the
+    printed formula is least exactly there. ``as_published=True`` returns this true minimum, which
+    explains its very large counts; an optimiser that stops at the interior local minimum reports
+    far fewer queries.
+
     Examples
     --------
     >>> from sklearn_gnc.bounds import bnsssu_width
@@ -174,6 +206,26 @@ def jlnrss_width(n_rows: int, n_queries: int, confidence: float = 0.95) -> float
     -------
     float
         The half-width (tau).
+
+    Notes
+    -----
+    The paper plots this bound but prints no formula, and may choose its parameters differently. The
+    statement here comes from a secondary account of Theorem 3.5 of Jung, Ligett, Neel, Roth,
+    Sharifi-Malvajerdi and Shenfeld (arXiv:1909.03577), not from the article's text. Let
+    ``(eps, delta)``-differentially private answers be within ``alpha`` of the sample means, except
+    with probability ``beta'``. Then for all ``c, d > 0``, they are within
+    ``alpha + exp(eps) - 1 + c + 2d`` of the true values, except with probability
+    ``beta'/c + delta/d``.
+
+    Here ``alpha = (1/n) sqrt(ln(2k / beta') / rho)``, and ``eps`` is as in :func:`bnsssu_width`.
+    The least ``c + 2d`` with ``beta'/c + delta/d = beta`` is
+    ``(sqrt(beta') + sqrt(2 delta))^2 / beta``.
+
+    The proof is short. Given the transcript, an answer in [0, 1] is within
+    ``alpha + P(noise exceeds alpha | transcript)`` of the conditional mean of its sample value. By
+    Markov's inequality, that probability exceeds ``c`` with probability at most ``beta'/c``.
+    Privacy keeps the conditional mean within ``exp(eps) - 1 + 2d`` of the truth, except with
+    probability ``delta/d``.
 
     Examples
     --------
