@@ -83,10 +83,11 @@ def main() -> None:
     parser.add_argument("--quick", action="store_true", help="a small run of a few seconds")
     parser.add_argument("--runs", type=int, default=20)
     parser.add_argument("--plot", type=Path, help="where to write a picture")
+    parser.add_argument("--only", default="", help="run the cases whose name holds this text")
     options = parser.parse_args()
     rows, submissions, count = (3000, 40, 2) if options.quick else (12_000, 1000, options.runs)
     results = {}
-    for attack, board in CASES:
+    for attack, board in (case for case in CASES if options.only in ": ".join(case)):
         run = unguarded if board in (PLAIN, LADDER) else guarded
         ladder = board in (LADDER, OURS)
         runs = pd.DataFrame([run(attack, ladder, rows, submissions, s) for s in range(count)])
