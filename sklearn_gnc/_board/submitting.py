@@ -106,9 +106,9 @@ def _answer(store: Store, tables: Tables, team: Team, entry: Entry) -> Receipt:
     if team.standing is not None:
         _, standing = tables.submission(team, team.standing)
         earlier = cache(lambda number: scorer.pose(tables.predictions(team, number)))
-        new, old = scorer.ordered(question, earlier(team.standing))
-        assert new.values is not None and old.values is not None  # noqa: PT018
-        if team.flagged or (ladder and not climbs(new.values, old.values)):
+        if team.flagged or (
+            ladder and not _climbs(*scorer.ordered(question, earlier(team.standing)))
+        ):
             return _unscored(store, team, entry, standing, earlier(team.best or team.standing))
 
     offer = Offer(question, store.rules.feedback, team, tables.count_teams())
@@ -121,6 +121,11 @@ def _answer(store: Store, tables: Tables, team: Team, entry: Entry) -> Receipt:
     return Receipt(
         **vars(certificate), submission=team.submissions, outcome="checked", capped=capped
     )
+
+
+def _climbs(new: Question, old: Question) -> bool:
+    assert new.values is not None and old.values is not None  # noqa: PT018
+    return climbs(new.values, old.values)
 
 
 def _unscored(store: Store, team: Team, entry: Entry, standing: Receipt, best: Question) -> Receipt:
