@@ -116,7 +116,7 @@ class ConfusionMetric(Metric):
             estimate = self._estimate(marks)
             plan = self.blind_plan(marks) if planned is None else planned
             if plan is None:  # bets may not depend on the units that they test, so some stand aside
-                pilot = (rng.random(marks.size) < _PILOT_SHARE).astype(float)
+                pilot = np.where(rng.random(marks.size) < _PILOT_SHARE, 1.0, 0.0)
                 plan = self.plan(marks.counted(pilot * (1 / _PILOT_SHARE - 1)))
                 marks = marks.counted(1.0 - pilot)
             return self.evidence(marks, plan, estimate, earlier)
