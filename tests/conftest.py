@@ -2,14 +2,14 @@ import numpy as np
 import pytest
 from sklearn.datasets import make_classification
 
-from sklearn_gnc._holdout import slices
+from sklearn_gnc._holdout.seen import REGISTRY
 
 
 @pytest.fixture(autouse=True)
 def forget_slices():
     """Each test starts as a new process would, and may call this to do so again."""
-    slices._KNOWN.clear()
-    return slices._KNOWN.clear
+    REGISTRY.clear()
+    return REGISTRY.clear
 
 
 @pytest.fixture(params=["pandas", "polars"])

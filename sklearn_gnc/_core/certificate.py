@@ -87,7 +87,8 @@ class Verdict:
         undecided: they may be better or worse.
     regret : float
         The most by which any candidate that has a certificate can truly beat the winner, in the
-        metric's units.
+        metric's units. For an unbounded loss, each row's difference is limited as in
+        ``Holdout.compare``, and the regret is infinite if no bound below that limit holds.
     metric : str
         The metric's name.
     confidence : float

@@ -31,7 +31,8 @@ class Rival(NamedTuple):
 
     ``gap`` is the difference on the guess rows and ``error`` its standard error; ``noise`` is the
     holdout's. ``reach(log_level)`` forecasts how far a bound must lie above the holdout's
-    difference to be refuted. ``most`` is the largest possible difference.
+    difference to be refuted. ``most`` is the largest difference that the test can bound. Where a
+    loss is ``capped`` the true one can be larger, so only infinity is a bound that needs no test.
 
     ``refutes(bounds, log_level)`` counts the leading bounds t for which "the difference is at least
     t" is refuted. Each is a valid test of its own.
@@ -43,14 +44,20 @@ class Rival(NamedTuple):
     most: float
     reach: Callable[[float], float]
     refutes: Callable[[Floats, float], int]
+    capped: bool = False
+
+    @property
+    def limit(self) -> float:
+        return math.inf if self.capped else self.most
 
     def upper(self, log_level: float, caution: float = 0.0) -> float:
         """Forecast the lowest refuted bound. The winner was chosen for its luck, which is gone."""
         luck = self.error + caution * math.hypot(self.noise, self.error)
-        return min(self.gap + luck + self.reach(log_level), self.most)
+        bound = self.gap + luck + self.reach(log_level)
+        return bound if bound < self.most else self.limit
 
     def is_refuted(self, bound: float, log_level: float) -> bool:
-        return bound >= self.most or self.refutes(np.array([bound]), log_level) == 1
+        return bound >= self.limit or self.refutes(np.array([bound]), log_level) == 1
 
 
 class Decision(NamedTuple):
@@ -113,11 +120,14 @@ def _regret_grid(rivals: Sequence[Rival], log_level: float) -> tuple[Floats, int
     """Return bounds that fall from one which cannot be wrong, and the place of the likeliest."""
     most = max(rival.most for rival in rivals)
     least = min(rival.reach(log_level) for rival in rivals)
-    likely = max(max(rival.upper(log_level, -0.3) for rival in rivals), least, 1e-12 * most)
+    likely = max(
+        min(max(rival.upper(log_level, -0.3) for rival in rivals), most), least, 1e-12 * most
+    )
     fine = likely * _GRID_STEP ** np.arange(_FINE_STEPS, -_FINE_STEPS - 1, -1)
     above = fine[0] * 1.5 ** np.arange(math.ceil(math.log(most / fine[0], 1.5)), 0, -1)
     grid = np.r_[above, fine, fine[-1] / 1.5 ** np.arange(1, 4)]
-    grid = np.array([most, *(float(f"{bound:.3g}") for bound in grid[grid < 0.99 * most])])
+    limit = max(rival.limit for rival in rivals)
+    grid = np.array([limit, *(float(f"{bound:.3g}") for bound in grid[grid < 0.99 * most])])
     return grid, int(np.count_nonzero(grid > 1.01 * likely))
 
 

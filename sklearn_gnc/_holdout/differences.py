@@ -145,7 +145,7 @@ class Differences:
         forecast, slope = question.forecast, 2 * question.scale.to_score(1.0)
         assert forecast is not None
         most, score, upwards = abs(slope) / 2, forecast.score, slope > 0
-        error = abs(slope) * forecast.standard_error
+        error, capped = abs(slope) * forecast.standard_error, question.scale.cap is not None
 
         @cache
         def reach(log_level: float) -> float:
@@ -153,9 +153,10 @@ class Differences:
             return max(slope * (from_angle(angle) - score), 1e-9 * most)
 
         def stands(bound: float, log_level: float) -> bool:
-            end = 0.5 + bound / slope
+            end = 0.5 + min(bound, 0.999 * most) / slope
             low, high = (0.0, end) if upwards else (end, 1.0)
-            return bound < most and not (evidence and evidence.supports(low, high, log_level))
+            possible = capped or bound < most
+            return possible and not (evidence and evidence.supports(low, high, log_level))
 
         def refutes(bounds: Floats, log_level: float) -> int:
             if not stands(bounds[-1], log_level):  # such tests are monotone
@@ -165,7 +166,7 @@ class Differences:
             )
 
         noise = error / math.sqrt(forecast.size_ratio)
-        return Rival(slope * (score - 0.5), error, noise, most, reach, refutes)
+        return Rival(slope * (score - 0.5), error, noise, most, reach, refutes, capped)
 
     def _weigh(self, question: Question, first: Prediction, second: Prediction) -> Evidence:
         rows, coins = self._checker._rows.rows, self._checker.coins()

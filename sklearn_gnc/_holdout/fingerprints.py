@@ -25,7 +25,7 @@ class Fingerprint(NamedTuple):
 
     A *pattern* is the digest of a column's ranks, which rescaling leaves as they are. A sorted or
     periodic column has none, since unrelated data can share it. ``edges`` are digests of blocks of
-    rows, in the first column and in the last.
+    rows, in the first column and in the last; ``label_blocks`` are those of the labels.
     """
 
     size: int
@@ -36,6 +36,7 @@ class Fingerprint(NamedTuple):
     in_any_order: str
     features: str
     edges: list[list[int]]
+    label_blocks: list[int]
 
     def has_labels_of(self, other: Fingerprint) -> bool:
         rescaled = self.label_pattern is not None and self.label_pattern == other.label_pattern
@@ -46,8 +47,10 @@ class Fingerprint(NamedTuple):
 
     def has_rows_of(self, other: Fingerprint) -> bool:
         """Tell whether these are the same rows: in the same order, or with the same columns."""
-        own, theirs = ({f.label_pattern, *f.patterns} - {None} for f in (self, other))
-        alike = self.in_any_order == other.in_any_order or not own.isdisjoint(theirs)
+        # Unrelated data can share one column, such as the day of the month.
+        shared = len(set(self.patterns) & set(other.patterns)) + (self.labels == other.labels)
+        labelled = self.label_pattern is not None and self.label_pattern == other.label_pattern
+        alike = labelled or shared > 1 or self.in_any_order == other.in_any_order
         return self.size == other.size and alike
 
     def replaces_rows_of(self, other: Fingerprint) -> bool:
@@ -59,7 +62,7 @@ class Fingerprint(NamedTuple):
 
 
 def fingerprint(X: Any, labels: np.ndarray) -> tuple[Fingerprint, np.ndarray]:
-    """Return the fingerprint, and an order of the rows that does not depend on the given one."""
+    """Return the fingerprint, and a hash of each row with its label."""
     size, patterns, edges = len(labels), [], []
     hashes, sample = np.zeros(size, np.uint64), np.arange(0, size, size // _SAMPLE_ROWS + 1)
     with suppress(Exception):  # X is whatever the estimator takes; labels alone may have to do
@@ -68,28 +71,30 @@ def fingerprint(X: Any, labels: np.ndarray) -> tuple[Fingerprint, np.ndarray]:
         part = _sklearn.take(X, sample)
         if len(getattr(X, "shape", ())) == 2 and X.shape[1] > 1:
             ends = (row_hashes(_sklearn.take(X, [place], axis=1)) for place in (0, X.shape[1] - 1))
-            edges = [
-                [int(b.sum() >> np.uint64(40)) for b in np.array_split(e, _BLOCKS)] for e in ends
-            ]
+            edges = [_blocks(column) for column in ends]
             places = np.unique(np.linspace(0, X.shape[1] - 1, _SAMPLE_COLUMNS).astype(int))
             columns = pd.DataFrame(_dense(_sklearn.take(part, places, axis=1))).infer_objects()
             patterns = [_pattern(column.to_numpy()) for _, column in columns.items()]
         else:
             patterns = [_pattern(hashes[sample])]
-    single = labels if labels.ndim == 1 else row_hashes(labels)
-    whole = hashes + pd.util.hash_array(row_hashes(labels) + hashes)
-    order = np.argsort(whole, kind="stable")
+    label_hashes = row_hashes(labels)
+    whole = hashes + pd.util.hash_array(label_hashes + hashes)
     found = Fingerprint(
         size,
         label_digest(labels, ""),
-        _pattern(single),
+        _pattern(labels if labels.ndim == 1 else label_hashes),
         sorted({pattern for pattern in patterns if pattern}),
         _digest(whole),
-        _digest(whole[order]),
+        _digest(np.sort(whole)),
         _digest(hashes.sum(keepdims=True)),
         edges,
+        _blocks(pd.util.hash_array(label_hashes + np.arange(size, dtype=np.uint64))),
     )
-    return found, order
+    return found, whole
+
+
+def _blocks(hashes: np.ndarray) -> list[int]:
+    return [int(block.sum() >> np.uint64(40)) for block in np.array_split(hashes, _BLOCKS)]
 
 
 def _dense(block: Any) -> np.ndarray:

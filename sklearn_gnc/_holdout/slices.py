@@ -1,72 +1,45 @@
-"""Automatic slices: a later search on the same rows holds back the same ones, on the same account.
-
-The process remembers digests, a bit for each row and the account; a ledger file keeps the same.
-"""
+"""Automatic slices: searches on the same rows hold back the same ones, on the same account."""
 
 from __future__ import annotations
 
 import base64
 import os
-import threading
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from sklearn_gnc import _sklearn
 from sklearn_gnc._core import check as core
+from sklearn_gnc._digests import label_digest
 from sklearn_gnc._holdout.checker import Checker
 from sklearn_gnc._holdout.fingerprints import Fingerprint, fingerprint
+from sklearn_gnc._holdout.seen import REGISTRY, Held, Recipe, Seen
 from sklearn_gnc._ledger import Ledger
 from sklearn_gnc.exceptions import LedgerError
 
+__all__ = ["Recipe", "Slice"]
+
 _VERSION = 1
 _RECORD = "slice"
-_SEVERAL_SLICES = (
-    "earlier searches in this process held back different slices of these rows, so each slice has "
-    "been cross-validated on. Fix holdout and holdout_random_state before the first search"
+_EXPOSED = (
+    "an earlier search in this process has cross-validated on the rows that this one would hold "
+    "back, and these candidates may have been chosen by its scores. Search the first search's own "
+    "candidates, or keep new rows in a Holdout"
 )
 _GROUPS_LEFT_OUT = (
     "an earlier search on these rows was given groups, so they may not be independent. Pass the "
     "same groups"
 )
-
-
-class Recipe(NamedTuple):
-    """How a slice was asked for. ``seed`` is None if the user left it to chance."""
-
-    share: float
-    seed: int | None
-    grouped: bool
-
-    def serves(self, asked: Recipe) -> bool:
-        return asked.share == self.share and asked.seed in (None, self.seed)
-
-
-@dataclass
-class _Known:
-    """``held`` marks the slice in the order given, and ``held_in_order`` in the rows' own."""
-
-    rows: Fingerprint
-    recipe: Recipe
-    search: str
-    held: bytes
-    held_in_order: bytes
-    ledger: Ledger
-    mixed: bool = False
-    announced: bool = False
-
-
-_KNOWN: dict[int, list[_Known]] = {}  # by row count
-_LOCK = threading.Lock()
-
-if hasattr(os, "register_at_fork"):  # a child's answers would never reach the parent's accounts
-    os.register_at_fork(after_in_child=lambda: globals().update(_KNOWN={}, _LOCK=threading.Lock()))
+_BESIDE_THE_LEDGER = (
+    "a search in this process has used these rows without ledger=, so the file does not cover what "
+    "that one showed. Keep new rows in a Holdout"
+)
 
 
 class Slice:
-    """The slice of one ``fit``. ``search`` is a digest of the search's settings.
+    """The slice of one ``fit``. ``candidates`` is a digest of the estimator and its grid.
 
     Attributes
     ----------
@@ -75,98 +48,107 @@ class Slice:
     overruled : bool
         Whether that slice was asked for differently from this one.
     refusal : str or None
-        Why no certificate on these rows can be valid any more.
+        Why no certificate on these rows can be valid.
     """
 
     def __init__(
-        self, X: Any, labels: np.ndarray, groups: Any, recipe: Recipe, search: str, path: Any
+        self,
+        data: tuple[Any, np.ndarray, np.ndarray | None],
+        recipe: Recipe,
+        candidates: str,
+        path: Any,
+        *,
+        resampled: bool = False,
     ) -> None:
-        self._data, self._recipe, self._search, self._path = (
-            (X, labels, groups),
-            recipe,
-            search,
-            path,
-        )
-        self._rows, self._order = fingerprint(X, labels)
+        """``data`` is X, the labels and the groups. ``resampled`` rows overlap others by design."""
+        self._data, self._recipe, self._candidates, self._path = data, recipe, candidates, path
+        self._rows, self._hashes = fingerprint(*data[:2])
+        self._order = np.argsort(self._hashes, kind="stable")
         self.held: np.ndarray | None = None
         self.refusal: str | None = None
-        self._known: _Known | None = None
-        self._others: list[_Known] = []
-        self._rivals: tuple[_Known, ...] = ()  # other slices of the same rows
+        self._account: Held | None = None
+        self._exposes = False
+        earlier = REGISTRY.same_rows(self._rows)
+        if path is not None:  # a file continues no other file's account
+            earlier = [seen for seen in earlier if seen.held is None or not seen.held.ledger.path]
         if path is not None and (stored := _stored(path)) is not None:
-            self._continue_file(stored)
-        else:
-            self._continue_process()
+            self._continue_file(stored, earlier)
+        elif earlier:
+            self._continue_rows(earlier)
+        elif not resampled and (seen := REGISTRY.most_rows(self._hashes, candidates)):
+            assert seen.held is not None
+            held = np.isin(self._hashes, seen.held.hashes)
+            if self._suits(seen.held.recipe, held) and not (path and seen.held.ledger.path):
+                self._continue(seen.held, held)
         self.overruled = not self._recipe.serves(recipe)
+
+    @property
+    def must_stay_unseen(self) -> bool:
+        """Whether the slice belongs to an account that later searches can continue."""
+        if self._path is not None or self._account is None:
+            return self.held is not None
+        return not self._account.ledger.account().closed
 
     def checker(self, held: np.ndarray, confidence: float, seed: int) -> Checker:
         """Hide the rows at these positions behind the slice's account."""
         hidden = [None if part is None else _sklearn.take(part, held) for part in self._data]
         marks = np.zeros(self._rows.size, dtype=bool)
         marks[held] = True
-        with _LOCK:
-            # Another thread may have begun the same slice meanwhile.
-            known = self._known or next((k for k in self._others if self._is_twin(k, marks)), None)
+        packed = _pack(marks), _pack(marks[self._order])
+        with REGISTRY.lock:
+            account = self._account or self._begun_already(packed)
             if self._path is not None:
-                ledger = self._in_file(known, hidden[1], marks, confidence, seed)
-            elif known is None:
+                ledger = self._in_file(account, hidden[1], marks, confidence, seed)
+            elif account is None:
                 ledger = Ledger.start(None, confidence=confidence, rows=0, labels=None, seed=seed)
             else:
-                ledger = _at_confidence(known.ledger, confidence)
-            packed = _pack(marks), _pack(marks[self._order])
-            if known is None:
-                known = _Known(self._rows, self._recipe, self._search, *packed, ledger)
-                _KNOWN.setdefault(self._rows.size, []).append(known)
-            elif known.rows.in_order != self._rows.in_order:
-                # With this form on record too, the next search can differ from either.
-                variant = replace(known, rows=self._rows, held=packed[0], held_in_order=packed[1])
-                self._others.append(variant)
-            for other in self._others:
-                other.ledger = ledger if other.ledger is known.ledger else other.ledger
-            known.ledger, self._known = ledger, known
+                ledger = _at_confidence(account.ledger, confidence)
+            if account is None:
+                distinct = np.diff(self._hashes[self._order]).astype(bool).mean() > 0.99
+                account = Held(ledger, self._recipe, np.sort(self._hashes[marks & distinct]))
+            account.ledger, self._account = ledger, account
+            labels = self._development_labels(marks)
+            first = self._candidates if self.held is None else ""
+            REGISTRY.add(Seen(self._rows, first, account, packed, labels))
         return Checker(ledger).over(*hidden)
+
+    def expose(self) -> None:
+        """Note that a search has shown scores that rest on all of the rows."""
+        REGISTRY.add(Seen(self._rows, self._candidates))
 
     def finish(self) -> bool:
         """Note that a search was answered. Return True for the first rerun without a file."""
-        known = self._known
-        assert known is not None
-        known.ledger.drop_history()
-        with _LOCK:
-            for other in self._rivals if self._path is None else ():
-                known.mixed = other.mixed = True
-            family = [k for k in _KNOWN[self._rows.size] if k.ledger is known.ledger]
-            rerun = known.ledger.path is None and known.ledger.account().memory.batches > 1
-            news = rerun and not any(k.announced for k in family)
-            known.announced |= news
+        account = self._account
+        assert account is not None
+        if self._exposes:
+            self.expose()
+        account.ledger.drop_history()
+        rerun = account.ledger.path is None and account.ledger.account().memory.batches > 1
+        news, account.announced = rerun and not account.announced, rerun
         return news
 
-    def _continue_process(self) -> None:
-        with _LOCK:
-            self._others = _KNOWN.setdefault(self._rows.size, [])
-            same_rows = [k for k in self._others if self._rows.has_rows_of(k.rows) and _is_used(k)]
-        if self._path is not None:  # a new file is for no other file's account
-            same_rows = [known for known in same_rows if known.ledger.path is None]
-        fitting = [known for known in same_rows if self._suits(known.recipe, self._marks(known))]
-        own = [
-            k for k in fitting if k.recipe.serves(self._recipe) and self._rows.has_labels_of(k.rows)
-        ]
-        # The first search, repeated as it was, owes nothing to what any slice has answered.
-        repeated = any(
-            known.search == self._search and known.rows.features == self._rows.features
-            for known in same_rows[:1]
-        )
-        if not own and repeated:
-            self._rivals = tuple(k for k in fitting if self._rows.has_labels_of(k.rows))
-        elif not repeated and any(known.mixed for known in fitting):
-            self.refusal = _SEVERAL_SLICES
-        elif fitting:
-            own.sort(key=lambda known: known.rows.in_order != self._rows.in_order)
-            self._known = known = (own or fitting)[0]
-            self.held, self._recipe = self._marks(known), known.recipe
-        elif same_rows and not self._recipe.grouped:
-            self.refusal = _GROUPS_LEFT_OUT
+    def _continue(self, account: Held, held: np.ndarray) -> None:
+        self._account, self.held, self._recipe = account, held, account.recipe
 
-    def _continue_file(self, stored: dict[str, Any]) -> None:
+    def _continue_rows(self, earlier: list[Seen]) -> None:
+        # The first candidates, on the first features, owe nothing to what any search has shown.
+        repeated = self._repeats(earlier[0])
+        if not repeated and any(seen.held is None for seen in earlier):
+            self.refusal = _EXPOSED
+            return
+        slices = [(seen, seen.held, self._marks(seen)) for seen in earlier if seen.held]
+        slices = [part for part in slices if not (repeated and self._has_new_labels(*part[::2]))]
+        usable = [part for part in slices if self._suits(part[1].recipe, part[2])]
+        usable.sort(key=lambda part: part[0].rows.in_order != self._rows.in_order)
+        own = [part for part in usable if part[1].recipe.serves(self._recipe)]
+        if own or (usable and not repeated):
+            self._continue(*(own or usable)[0][1:])
+        elif repeated:
+            self._exposes = bool(slices)  # each slice is then the other's development data
+        else:
+            self.refusal = _EXPOSED if self._recipe.grouped else _GROUPS_LEFT_OUT
+
+    def _continue_file(self, stored: dict[str, Any], earlier: list[Seen]) -> None:
         rows, theirs = self._rows, Fingerprint(**stored["rows"])
         recipe, cause = Recipe(**stored["recipe"]), None
         if rows.size != theirs.size:
@@ -175,7 +157,7 @@ class Slice:
             cause = "these rows in another order"
         elif rows.labels != theirs.labels:
             cause = "other labels, or the same in another order"
-        elif not rows.has_rows_of(theirs) or rows.replaces_rows_of(theirs):
+        elif rows.replaces_rows_of(theirs):
             cause = "rows with other values"
         elif not self._suits(recipe, held := _unpack(base64.b64decode(stored["held"]), rows.size)):
             cause = "other groups"
@@ -186,17 +168,20 @@ class Slice:
                 "have come since can be the next holdout: Holdout(X_new, y_new, ledger=another "
                 "path), with all earlier rows given to fit."
             )
-        self.held, self._recipe = held, recipe
-        self._others = _KNOWN.setdefault(rows.size, [])
-        path = _absolute(self._path)
-        self._known = next((known for known in self._others if known.ledger.path == path), None)
+        if any(seen.held is not None for seen in earlier):
+            self.refusal = _BESIDE_THE_LEDGER
+        elif earlier and not self._repeats(earlier[0]):
+            self.refusal = _EXPOSED
+        self.held, self._recipe, path = held, recipe, _absolute(self._path)
+        accounts = (seen.held for seen in REGISTRY.of_size(rows.size) if seen.held)
+        self._account = next((account for account in accounts if account.ledger.path == path), None)
 
     def _in_file(
-        self, known: _Known | None, labels: Any, marks: np.ndarray, confidence: float, seed: int
+        self, account: Held | None, labels: Any, marks: np.ndarray, confidence: float, seed: int
     ) -> Ledger:
-        earlier = (
-            None if known is None or known.ledger.path else _at_confidence(known.ledger, confidence)
-        )
+        earlier = None
+        if account is not None and account.ledger.path is None:
+            earlier = _at_confidence(account.ledger, confidence)
         ledger = Ledger.start(
             self._path,
             confidence=confidence,
@@ -211,32 +196,41 @@ class Slice:
                 stored = {"version": _VERSION, "held": held, "rows": self._rows._asdict()}
                 transaction.keep(_RECORD, stored | {"recipe": self._recipe._asdict()})
             elif stored["held"] != held:
-                raise LedgerError(
-                    f"Another search has just begun {self._path}. Run this one again."
-                )
+                raise LedgerError(f"Another search has just begun {self._path}. Run this again.")
         return ledger
 
-    def _marks(self, known: _Known) -> np.ndarray:
-        if not self._rows.is_reordering_of(known.rows):
-            return _unpack(known.held, self._rows.size)
-        return _unpack(known.held_in_order, self._rows.size)[np.argsort(self._order)]
+    def _repeats(self, seen: Seen) -> bool:
+        return seen.candidates == self._candidates and seen.rows.features == self._rows.features
+
+    def _has_new_labels(self, seen: Seen, held: np.ndarray) -> bool:
+        """Tell another target, or other holdout labels alone, from labels that were mended."""
+        if self._rows.has_labels_of(seen.rows):
+            return False
+        unrelated = not np.equal(self._rows.label_blocks, seen.rows.label_blocks).any()
+        return unrelated or self._development_labels(held) == seen.development_labels
+
+    def _development_labels(self, held: np.ndarray) -> str:
+        return label_digest(self._data[1][~held], "")[:20]
+
+    def _marks(self, seen: Seen) -> np.ndarray:
+        if not self._rows.is_reordering_of(seen.rows):
+            return _unpack(seen.marks[0], self._rows.size)
+        return _unpack(seen.marks[1], self._rows.size)[np.argsort(self._order)]
 
     def _suits(self, recipe: Recipe, held: np.ndarray) -> bool:
         if (groups := self._data[2]) is None:
             return not recipe.grouped
         return recipe.grouped and not np.isin(groups[held], groups[~held]).any()
 
-    def _is_twin(self, known: _Known, marks: np.ndarray) -> bool:
-        alike = known.rows == self._rows and known.recipe == self._recipe
-        return alike and known.ledger.path is None and known.held == _pack(marks)
-
-
-def _is_used(known: _Known) -> bool:
-    """Tell whether the account has answered a search, and can still be reached."""
-    try:
-        return known.ledger.account().memory.batches > 0
-    except LedgerError:
-        return False
+    def _begun_already(self, marks: tuple[bytes, bytes]) -> Held | None:
+        """Find this very slice, begun by another thread or by a search that got no answer."""
+        for seen in REGISTRY.of_size(self._rows.size):
+            held = seen.held
+            if held and seen.rows == self._rows and seen.marks == marks and not held.ledger.path:
+                if not held.is_used:
+                    seen.candidates, held.recipe = self._candidates, self._recipe
+                return held
+        return None
 
 
 def _at_confidence(ledger: Ledger, confidence: float) -> Ledger:

@@ -46,6 +46,7 @@ class Claims(NamedTuple):
     certificate: Certificate | None = None
     verdict: Verdict | None = None
     nearest: tuple[int, int] | None = None
+    withdrawn: str | None = None
 
 
 def check_candidates(
@@ -98,9 +99,17 @@ def conclude(
     response = setup.targets[choice.key].metric.response
     predict = None if model is None else partial(_predict, model, response, setup)
     label = f"{describe(model)}: {posed.label}"
-    answer, decision, nearest = scores.batch.conclude(posed.place, predict, label)
+    try:
+        answer, decision, nearest = scores.batch.conclude(posed.place, predict, label)
+    except HoldoutClosedError:
+        if request.names_account:
+            raise
+        return Claims(withdrawn=f"The winner is uncertified, because {CLOSED}.")
     certificate = own if answer is None else answer.certificate
-    if decision is None:
+    compared = sum(
+        choice.key in c and c[choice.key].status != "uncertified" for c in checks.candidates
+    )
+    if decision is None or compared == 1 < len(checks.candidates):
         return Claims(certificate)
     index = {p[choice.key].place: i for i, p in enumerate(scores.posed) if choice.key in p}
     worse = tuple(sorted(index[place] for place in decision.worse))

@@ -8,7 +8,7 @@ from sklearn_gnc._search import guarding, report
 from sklearn_gnc._search.checking import check_candidates, conclude
 from sklearn_gnc._search.compatibility import require_known_internals
 from sklearn_gnc._search.evaluation import cross_validate
-from sklearn_gnc._search.partition import NoCertificateError
+from sklearn_gnc._search.partition import NoCertificateError, SliceTooLargeError
 from sklearn_gnc._search.preparation import Setup, plain_setup, set_up
 from sklearn_gnc._search.request import Request, read_request
 from sklearn_gnc._search.winner import choose, lead, refit
@@ -27,8 +27,8 @@ def _fit_or_fall_back(search: Any, X: Any, y: Any, params: dict[str, Any]) -> No
     try:
         return _fit(request, _split(request))
     except NoCertificateError as error:
-        reason = str(error)
-    _fit(request, plain_setup(request, reason))
+        reason, all_rows = str(error), isinstance(error, SliceTooLargeError)
+    _fit(request, plain_setup(request, reason, all_rows=all_rows))
 
 
 def _split(request: Request) -> Setup:

@@ -22,6 +22,10 @@ class NoCertificateError(Exception):
     """No valid certificate exists for this call; the text says why."""
 
 
+class SliceTooLargeError(NoCertificateError):
+    """The search works only on all rows."""
+
+
 @dataclass(frozen=True)
 class Partition:
     """Positions in ``X``. ``splits`` cover development rows only."""

@@ -99,31 +99,40 @@ class Setup:
         return Rows(self.labels[rows], values, classes, weights, groups, folds)
 
 
-def plain_setup(request: Request, reason: str | None) -> Setup:
+def plain_setup(request: Request, reason: str | None, *, all_rows: bool = False) -> Setup:
     """Search without certificates. ``reason`` is None if the user asked for that.
 
-    That uses all rows, as scikit-learn does; but the slice of an open ledger must stay unseen.
+    That uses all rows, as scikit-learn does. But a slice whose account is open stays unseen, unless
+    the search needs ``all_rows``.
     """
     splitting, none = _splitting(request), np.empty(0, dtype=np.intp)
-    if (held := _held_by_ledger(request)) is not None:
-        partition = hold_back(splitting, 0.5, None, 0, held)
-        warning = f"The search ran on the ledger's development rows, uncertified, because {reason}."
-        return Setup(request.X, *_masked(request, partition), splitting, partition, [warning])
+    own = None if reason is None else _slice_if_any(request)
+    if own is not None and own.must_stay_unseen and not all_rows:
+        try:
+            partition = hold_back(splitting, 0.5, None, 0, own.held)
+        except NoCertificateError as error:
+            if request.search.ledger is not None:
+                raise ValueError(f"The ledger's slice stays held back, and {error}.") from error
+        else:
+            warning = f"The search ran on the development rows, uncertified, because {reason}."
+            return Setup(request.X, *_masked(request, partition), splitting, partition, [warning])
     warning = (
         f"The search ran on all rows, uncertified, because {reason}. Pass holdout=None to ask for "
         "that without this warning."
     )
     partition, reasons = Partition(none, none, splitting.as_given()), [warning] if reason else []
-    return Setup(request.X, request.y, request.routed, splitting, partition, reasons)
+    return Setup(request.X, request.y, request.routed, splitting, partition, reasons, slice=own)
 
 
-def _held_by_ledger(request: Request) -> np.ndarray | None:
-    if request.search.ledger is None or request.y is None:
+def _slice_if_any(request: Request) -> Slice | None:
+    if request.y is None or isinstance(request.search.holdout, Holdout):
         return None
-    size = _sklearn.count_rows(request.X)
-    return _slice(
-        request, read_labels(request.y, size), read_groups(request.routed.groups, size), 0
-    ).held
+    try:
+        size = count_rows(request.X)
+        labels, groups = read_labels(request.y, size), read_groups(request.routed.groups, size)
+    except ValueError:
+        return None
+    return _slice(request, labels, groups, read_seed(request.search.holdout_random_state))
 
 
 def set_up(request: Request) -> Setup:
@@ -179,7 +188,13 @@ def _slice(request: Request, labels: Any, groups: np.ndarray | None, seed: int) 
     search = request.search
     chosen = seed if isinstance(search.holdout_random_state, Integral) else None
     recipe = Recipe(read_share(search.holdout), chosen, groups is not None)
-    return Slice(request.X, labels, groups, recipe, request.name, search.ledger)
+    return Slice(
+        (request.X, labels, groups),
+        recipe,
+        request.candidates,
+        search.ledger,
+        resampled=search.assume_independent,
+    )
 
 
 def _stand_ins(partition: Partition) -> np.ndarray:

@@ -78,7 +78,9 @@ def attributes(outcome: Outcome) -> dict[str, Any]:
 
 
 def warn(outcome: Outcome) -> None:
-    if (own := outcome.setup.slice) is not None and any(outcome.checks.candidates):
+    if (own := outcome.setup.slice) is not None and outcome.setup.checker is None:
+        own.expose()
+    elif own is not None and any(outcome.checks.candidates):
         if own.finish() and outcome.request.final is None:
             _notices.warn(_RERUN, HoldoutReuseWarning)
         if own.overruled:
@@ -127,6 +129,8 @@ def _reasons(outcome: Outcome) -> list[str]:
         return setup.reasons
     if outcome.checks.withdrawn:
         return [f"The scores are uncertified. {outcome.checks.withdrawn}"]
+    if outcome.claims.withdrawn:
+        return [outcome.claims.withdrawn]
     names = _names(outcome)
     reasons = setup.reasons + [f"{names[k]}: {v}" for k, v in outcome.scores.faults.items()]
     if unknown := [name for key, name in names.items() if key not in request.metrics]:

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import joblib
 import numpy as np
 from sklearn.utils import indexable
 
@@ -49,11 +50,17 @@ class Request:
     @cached_property
     def name(self) -> str:
         """A digest of the settings that decide which models are fitted and how they are scored."""
+        return self._digest(_BESIDE_THE_POINT)
+
+    @cached_property
+    def candidates(self) -> str:
+        """A digest of the estimator and its grid."""
+        return self._digest(_BESIDE_THE_POINT | {"scoring", "refit", "guess"})
+
+    def _digest(self, ignored: frozenset[str]) -> str:
         settings = self.search.get_params(deep=False)
-        text = repr({key: value for key, value in settings.items() if key not in _BESIDE_THE_POINT})
-        return hashlib.sha256(re.sub(r" at 0x\w+", "", text).encode(errors="replace")).hexdigest()[
-            :32
-        ]
+        text = _described({key: value for key, value in settings.items() if key not in ignored})
+        return hashlib.sha256(text.encode(errors="replace")).hexdigest()[:32]
 
     @property
     def names_account(self) -> bool:
@@ -84,6 +91,23 @@ def read_request(search: Any, X: Any, y: Any, params: dict[str, Any]) -> Request
     X, y = indexable(X, y)
     routed = internals.route(_sklearn.take_params(X, params))
     return Request(search, internals, *settings, *scorers, cv, X, y, routed)
+
+
+def _described(value: Any) -> str:
+    """Write a setting out in full, as ``repr`` does not, and without addresses."""
+    if isinstance(value, dict):
+        value = sorted(value.items(), key=lambda item: str(item[0]))
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_described, value))}]"
+    if isinstance(value, np.ndarray):
+        return _described(value.tolist()) if value.dtype == object else joblib.hash(value)
+    if hasattr(value, "get_params") and not isinstance(value, type):
+        return type(value).__name__ + _described(value.get_params(deep=False))
+    if hasattr(value, "dist") and hasattr(value, "kwds"):  # one of SciPy's distributions
+        return _described([type(value.dist), value.args, value.kwds])
+    if code := getattr(value, "__code__", None):
+        return _described([code.co_code, code.co_consts, code.co_names])
+    return re.sub(r" at 0x\w+", "", repr(value))
 
 
 def _require_options(search: Any) -> None:

@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from sklearn_gnc import _notices
 from sklearn_gnc._search import fits
 from sklearn_gnc._search.fits import Work
-from sklearn_gnc._search.partition import NoCertificateError
+from sklearn_gnc._search.partition import SliceTooLargeError
 from sklearn_gnc._search.preparation import Setup
 from sklearn_gnc._search.request import Request
 
@@ -29,12 +30,12 @@ def has_failed(record: dict[str, Any]) -> bool:
 def require_harmless_slice(
     request: Request, setup: Setup, work: Work, failing: list[dict], *, every: bool = False
 ) -> None:
-    """Raise NoCertificateError if a candidate that failed works in a plain search.
+    """Raise SliceTooLargeError if a candidate that failed works in a plain search.
 
     After an exception it is unknown which one failed, so ``every`` candidate must work.
     Trying that reads the held-back rows, so it happens under seal, and the outcome is paid for.
     """
-    if not failing or not setup.owns_holdout or request.search.ledger is not None:
+    if not failing or not setup.owns_holdout:
         return
     assert setup.checker is not None
     plain = replace(
@@ -64,5 +65,8 @@ def require_harmless_slice(
         sample = failing[:: -(-len(failing) // _MOST_TRIES)]
         return all(map(works, failing)) if every else any(map(works, sample))
 
-    if setup.checker.disclose("rescue", helps, key=request.name):
-        raise NoCertificateError(_TOO_FEW_ROWS)
+    if not setup.checker.disclose("rescue", helps, key=request.name):
+        return
+    if request.search.ledger is None:
+        raise SliceTooLargeError(_TOO_FEW_ROWS)
+    _notices.warn(f"The ledger's slice stays held back, although {_TOO_FEW_ROWS}.")

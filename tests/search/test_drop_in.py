@@ -136,11 +136,12 @@ def test_estimators_as_grid_values():
 @pytest.mark.parametrize("scoring", ["accuracy", "f1_macro", "neg_log_loss", "top_k_accuracy"])
 @pytest.mark.parametrize("held", [True, False])
 @pytest.mark.filterwarnings("ignore::UserWarning")
-def test_a_class_with_one_row(scoring, held):
+def test_a_class_with_one_row(scoring, held, forget_slices):
     X, y = make_classification(400, 6, n_informative=4, n_classes=3, random_state=0)
     search = GnCSearchCV(LogisticRegression(), {"C": [1, 2]}, scoring=scoring, cv=3)
     slice_rows = clone(search).fit(X, y).holdout_indices_
     y[slice_rows[0] if held else np.setdiff1d(np.arange(400), slice_rows)[0]] = 7
+    forget_slices()
     missing = np.isnan(search.fit(X, y).best_score_)
     assert missing == (not held and scoring in ("neg_log_loss", "top_k_accuracy"))
     assert search.best_certificate_.status == ("uncertified" if missing else "final")

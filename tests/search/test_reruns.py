@@ -6,11 +6,12 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.stats import binomtest
-from sklearn.model_selection import GroupKFold
+from scipy.stats import binomtest, randint
+from sklearn.model_selection import GroupKFold, cross_validate
 
-from sklearn_gnc import Holdout
-from sklearn_gnc._holdout import slices
+from sklearn_gnc import GnCRandomizedSearchCV, Holdout
+from sklearn_gnc._holdout.fingerprints import fingerprint
+from sklearn_gnc._holdout.seen import REGISTRY
 from sklearn_gnc.exceptions import (
     HoldoutClosedError,
     HoldoutReuseWarning,
@@ -34,10 +35,7 @@ def width(fitted):
 
 
 def level():
-    (known,) = {
-        id(k.ledger): k.ledger for family in slices._KNOWN.values() for k in family
-    }.values()
-    return known.account().log_level
+    return REGISTRY.of_size(1000)[-1].held.ledger.account().log_level
 
 
 @quiet
@@ -133,20 +131,61 @@ def test_another_slice_of_the_same_rows(forget_slices):
     again = search([0], holdout_random_state=1).fit(X, y)
     assert again.best_certificate_.status == "final"
     assert not np.array_equal(again.holdout_indices_, first.holdout_indices_)
-    with pytest.warns(UncertifiedWarning, match="different slices"):
+    with pytest.warns(UncertifiedWarning, match="has cross-validated on"):
         search([2]).fit(X, y)
 
 
-def test_groups_may_be_added_but_not_dropped(forget_slices):
-    groups = np.arange(1000) // 4
+def test_groups_may_be_added_to_the_same_search_but_not_dropped(forget_slices):
+    groups, cv = np.arange(1000) // 4, GroupKFold(2)
     search([0]).fit(X, y)
-    assert (
-        search([1], cv=GroupKFold(2)).fit(X, y, groups=groups).best_certificate_.status == "final"
-    )
+    assert search([0], cv=cv).fit(X, y, groups=groups).best_certificate_.status == "final"
     forget_slices()
-    search([1], cv=GroupKFold(2)).fit(X, y, groups=groups)
+    search([1], cv=cv).fit(X, y, groups=groups)
     with pytest.warns(UncertifiedWarning, match="same groups"):
         search([0]).fit(X, y)
+
+
+@quiet
+@pytest.mark.parametrize(("kept", "columns"), [(990, [0]), (800, [1])])
+def test_the_slice_follows_its_rows_when_some_are_dropped(kept, columns):
+    held = search([0], assume_independent=False).fit(X, y).holdout_indices_
+    rows = SHUFFLED[:kept]
+    second = search(columns, assume_independent=False).fit(X[rows], y[rows])
+    assert second.best_certificate_.status != "final"
+    assert set(rows[second.holdout_indices_]) == set(held) & set(rows)
+
+
+def test_the_folds_of_a_nested_search_have_slices_of_their_own():
+    nested = cross_validate(search([0], assume_independent=False), X, y, return_estimator=True)
+    assert {inner.best_certificate_.status for inner in nested["estimator"]} == {"final"}
+
+
+def test_a_plain_search_on_all_rows_leaves_only_its_own_candidates_certifiable():
+    with pytest.warns(UncertifiedWarning, match="on all rows"):
+        search([0, 1], scoring=lambda *_: 0.5).fit(X, y)
+    assert search([0, 1]).fit(X, y).best_certificate_.status == "final"
+    with pytest.warns(UncertifiedWarning, match="has cross-validated on"):
+        search([1]).fit(X, y)
+
+
+@quiet
+def test_mended_labels_and_other_distributions_are_no_repeat():
+    def sampled(high, **options):
+        grid, options = {"column": randint(0, high)}, {"n_iter": 2, "random_state": 0} | options
+        return GnCRandomizedSearchCV(Column(), grid, cv=2, assume_independent=True, **options)
+
+    held = sampled(2).fit(X, y).holdout_indices_
+    assert sampled(2).fit(X, np.r_[1 - y[:9], y[9:]]).best_certificate_.status != "final"
+    with pytest.warns(HoldoutReuseWarning, match="holds back the same rows"):
+        assert np.array_equal(sampled(3, holdout=0.3).fit(X, y).holdout_indices_, held)
+
+
+def test_a_ledger_does_not_cover_a_search_that_left_it_out(tmp_path, forget_slices):
+    search([0], ledger=tmp_path / "project.db").fit(X, y)
+    forget_slices()
+    search([1]).fit(X, y)
+    with pytest.warns(UncertifiedWarning, match="without ledger="):
+        search([2], ledger=tmp_path / "project.db").fit(X, y)
 
 
 @quiet
@@ -166,13 +205,19 @@ def test_final_closes_the_rows_for_good():
         search([2]).fit(X, y)
 
 
+def test_a_closed_slice_gives_no_second_final_answer():
+    search([0], final=False).fit(X, y)
+    search([1], final=True).fit(X, y)
+    with pytest.warns(UncertifiedWarning, match="final=True has closed"):
+        assert search([0], final=True).fit(X, y).best_certificate_.status == "uncertified"
+
+
 def test_the_process_remembers_little_and_no_rows():
     search(range(4)).fit(X, y)
-    (known,) = slices._KNOWN[1000]
-    kept = pickle.dumps(
-        (vars(known) | {"ledger": None}, known.ledger._records, known.ledger._entries)
-    )
-    assert len(kept) < 3000
+    (seen,) = REGISTRY.of_size(1000)
+    ledger, seen.held.ledger = seen.held.ledger, None
+    kept = pickle.dumps((seen, ledger._records, ledger._entries))
+    assert len(kept) < 6000
     assert not any(value.tobytes() in kept for value in X[:, 0])
 
 
@@ -260,8 +305,9 @@ def test_a_new_ledger_takes_over_what_the_process_has_spent(tmp_path):
     assert len(Holdout(X[held], y[held], ledger=tmp_path / "project.db").history()) == 5
 
 
-def test_an_uncertified_search_leaves_a_ledgers_slice_unseen(tmp_path):
-    held = search([0], ledger=tmp_path / "project.db").fit(X, y).holdout_indices_
+@pytest.mark.parametrize("name", [None, "project.db"])
+def test_an_uncertified_search_leaves_an_open_slice_unseen(tmp_path, name):
+    held = search([0], ledger=name and tmp_path / name).fit(X, y).holdout_indices_
     seen = []
 
     def scoring(model, X, y):
@@ -269,17 +315,15 @@ def test_an_uncertified_search_leaves_a_ledgers_slice_unseen(tmp_path):
         return 0.5
 
     with pytest.warns(UncertifiedWarning, match="development rows"):
-        search([1], ledger=tmp_path / "project.db", scoring=scoring).fit(X, y)
+        search([1], ledger=name and tmp_path / name, scoring=scoring).fit(X, y)
     assert sorted(seen) == sorted(np.delete(X[:, 0], held))
 
 
 def test_text_and_frames_are_recognised():
     frame = pd.DataFrame({"text": [f"row {value}" for value in X[:, 0]], "number": X[:, 1]})
-    whole, part = (
-        slices.fingerprint(X, y[SORTED])[0] for X in (frame, frame[["text"]].assign(new=1))
-    )
+    whole, part = (fingerprint(X, y[SORTED])[0] for X in (frame, frame[["text"]].assign(new=1)))
     assert part.has_rows_of(whole)
-    assert not slices.fingerprint(frame[::-1].assign(number=0), y[SORTED])[0].has_rows_of(whole)
+    assert not fingerprint(frame[::-1].assign(number=0), y[SORTED])[0].has_rows_of(whole)
 
 
 @pytest.mark.parametrize(

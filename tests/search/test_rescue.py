@@ -47,6 +47,15 @@ def test_scores_that_need_the_held_back_rows():
 
 
 @pytest.mark.filterwarnings("ignore:One or more of the test scores")
+def test_a_ledger_keeps_its_slice_and_names_it_as_the_cause(tmp_path):
+    search = GnCSearchCV(GaussianNB(), GRID, scoring="neg_log_loss", ledger=tmp_path / "a.db")
+    with pytest.warns(UncertifiedWarning) as caught:
+        search.fit(*with_rare_class(5, 3))
+    assert any("stays held back" in str(warning.message) for warning in caught)
+    assert (search.best_certificate_.status, len(search.holdout_indices_)) == ("uncertified", 120)
+
+
+@pytest.mark.filterwarnings("ignore:One or more of the test scores")
 def test_a_winner_among_nans_is_not_certified():
     with pytest.warns(UncertifiedWarning, match="is NaN"):
         search = GnCSearchCV(GaussianNB(), GRID, scoring="neg_log_loss").fit(*with_rare_class(4, 3))

@@ -1,6 +1,7 @@
 import dataclasses
 import gc
 import tracemalloc
+import warnings
 
 import numpy as np
 import pytest
@@ -111,6 +112,21 @@ def test_a_candidate_that_fails_on_the_holdout_is_left_out():
     with pytest.warns(UncertifiedWarning):
         fitted.fit(*draw(2000, NOISE, 0))
     assert fitted.verdict_.worse == (3,)
+    fitted.set_params(param_grid={"column": [0, 1]}, holdout=Holdout(X, y))
+    with pytest.warns(UncertifiedWarning):
+        assert fitted.fit(*draw(2000, NOISE, 0)).verdict_ is None  # nothing was compared
+
+
+def test_a_loss_beyond_the_cap_is_not_hidden_by_the_regret():
+    X, y = draw(1000, [0.6, 0.7], 1)
+    X[0, 0] = 1000
+    fitted = search([0, 1], scoring="neg_mean_squared_error", holdout=Holdout(X, y), final=True)
+    with warnings.catch_warnings(action="ignore"):
+        fitted.set_params(estimator=Reading(), refit=lambda _: 0).fit(*draw(2000, [0.6, 0.7], 0))
+    assert fitted.verdict_ is None or (fitted.verdict_.worse, fitted.verdict_.regret > 200) == (
+        (),
+        True,
+    )
 
 
 def test_where_there_is_a_verdict(forget_slices):
