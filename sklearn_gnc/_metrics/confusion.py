@@ -127,7 +127,10 @@ class ConfusionMetric(Metric):
         score, growth = self._estimate(guess), holdout.units / guess.size
         scaled = guess.counted(np.full(guess.size, growth))
         planned = self.plan(scaled)
-        rehearsal = self.evidence(scaled, planned, score, earlier)
+        # The plan will not fit the holdout exactly, so the rehearsal's comes from jostled rows.
+        shape = growth / (1 + growth)
+        jostled = guess.counted(np.random.default_rng(0).gamma(shape, growth / shape, guess.size))
+        rehearsal = self.evidence(scaled, self.plan(jostled), score, earlier)
         if not guess.multilabel:
             earlier = Earlier(guess.occurrences()[0, : guess.known], closed)
         listed, counted = self.influence(guess, planned)
