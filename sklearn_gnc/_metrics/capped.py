@@ -195,7 +195,7 @@ class CappedLoss(Metric):
         pairs = [[self.loss.read(rows) for rows in side] for side in sides]
         y = pairs[0][0][0]
         mix = np.ones(y.shape[1]) if self.outputs is None else np.array(self.outputs)
-        if len(mix) != y.shape[1] or (self.outputs is not None and len(mix) == 1):
+        if len(mix) != y.shape[1]:
             raise ValueError(f"multioutput has {len(mix)} weights for {y.shape[1]} outputs.")
         predictions = [[part for _, part in side] for side in pairs]
         mix = mix if self.loss.classes else mix / mix.sum()

@@ -15,7 +15,7 @@ from sklearn_gnc._metrics import inputs
 from sklearn_gnc._metrics.base import Rows
 
 _EPSILON = float(np.finfo(float).eps)
-_HUGE = 1e140  # its square is still finite
+_LARGEST = 1e70  # the variance of its square is still finite
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class Loss(ABC):
 
     def __call__(self, y: Floats, predicted: Floats) -> Floats:
         with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
-            return np.fmin(self.formula(y, predicted), _HUGE)
+            return np.fmin(self.formula(y, predicted), _LARGEST**2)
 
     @property
     def domain(self) -> tuple[float, float]:
@@ -49,6 +49,9 @@ class Loss(ABC):
         """Return labels and predictions in columns. Raise ValueError where it is undefined."""
         y, predicted = inputs.matching(rows)
         y, predicted = inputs.numbers(y, "The labels"), inputs.numbers(predicted, "The predictions")
+        if np.abs(y).max() > _LARGEST:
+            raise ValueError(f"The labels must be smaller than {_LARGEST:g}; rescale them.")
+        predicted = np.clip(predicted, -_LARGEST, _LARGEST)
         return y.reshape(len(y), -1), predicted.reshape(len(y), -1)
 
     def best(self, y: Floats, weights: Floats) -> Floats:
@@ -95,7 +98,7 @@ class Deviance(Loss):
 
     def best(self, y: Floats, weights: Floats) -> Floats:
         mean = super().best(y, weights)
-        return np.maximum(mean, _EPSILON) if self.power else mean
+        return np.maximum(mean, 1e-100) if self.power else mean
 
 
 @dataclass(frozen=True)
