@@ -169,15 +169,28 @@ class Stretched(Evidence):
         return self._anchor + (bound - self._anchor) / self._factor
 
 
+class _Silent(Evidence):
+    """Refutes nothing."""
+
+    def __init__(self, estimate: float) -> None:
+        self.estimate = estimate
+
+    def refutes_at_most(self, bound: float, log_level: float) -> bool:
+        return False
+
+    refutes_at_least = refutes_at_most
+
+
 class Zoned(Evidence):
     """Two truths on one scale: an interval inside ``zone`` is about ``near``, others about ``far``.
 
     The zone is fixed without the holdout, so an interval tells which truth it is about. Both parts
-    must have the same estimate. Take both ends of a final interval at one level.
+    must have the same estimate. Take both ends of a final interval at one level. Without ``near``,
+    no interval inside the zone passes.
     """
 
-    def __init__(self, near: Evidence, far: Evidence, zone: tuple[float, float]) -> None:
-        self._near, self._far, self._zone = near, far, zone
+    def __init__(self, near: Evidence | None, far: Evidence, zone: tuple[float, float]) -> None:
+        self._near, self._far, self._zone = near or _Silent(far.estimate), far, zone
         self.estimate = far.estimate
         self._found = math.nan, (0.0, 1.0)
 

@@ -65,16 +65,6 @@ class Rows:
         limits = np.maximum(self.masses(), max_weight)
         return weights / (limits if self.groups is None else limits[self.groups])
 
-    def thinned_variance(self, influence: Floats, shares: Floats, growth: float) -> float:
-        """Return the variance to forecast with, if only the holdout's rows will be thinned.
-
-        ``influence`` is each row's on the score. The gap between guess and test then has the
-        variance ``whole + thinned / growth``, which a forecast takes as ``v * (1 + 1 / growth)``.
-        """
-        whole = float(np.square(self.per_unit(influence)).sum())
-        thinned = float((influence**2 / np.maximum(shares, 1e-300)).sum())
-        return (growth * whole + thinned) / (growth + 1)
-
     def thinned(self, max_weight: float | None, rng: np.random.Generator) -> np.ndarray:
         """Draw at most one row per unit, each with its share as its chance.
 

@@ -228,6 +228,8 @@ class CappedLoss(Metric):
             wide = stretched(far, far.weigh(sample), estimate)
             if near is None:
                 return wide
+            if score - estimate > room or (anchor < 1 and estimate - score > room):
+                return Zoned(None, wide, zone)  # the guess rows were misleading
             return Zoned(stretched(near, near.weigh(sample), estimate), wide, zone)
 
         def to_score(unit: float) -> float:
@@ -241,7 +243,7 @@ class CappedLoss(Metric):
             rehearsal = stretched(far, forecast.rehearsal, score)
             if near is not None:
                 forecast, values = _shrunk(near, anchor, near.span / far.span)
-                zone = _zone(near, anchor, near.span / far.span)
+                zone, room = _zone(near, anchor, near.span / far.span)
                 close = stretched(near, forecast.rehearsal, score)
                 rehearsal = ZonedRehearsal(close, rehearsal, zone)
                 named = {True: near.cap, False: far.cap}
@@ -315,8 +317,11 @@ def _shrunk(near: Draft, anchor: float, factor: float) -> tuple[Forecast, Floats
     return forecast, anchor + (near.values - anchor) * factor
 
 
-def _zone(near: Draft, anchor: float, factor: float) -> tuple[float, float]:
-    """Return the range of the intervals that bear out the guess rows, up to a doubled loss."""
+def _zone(near: Draft, anchor: float, factor: float) -> tuple[tuple[float, float], float]:
+    """Return the range of the intervals that bear out the guess rows, and how far scores may stray.
+
+    That is up to a doubled loss, and sampling error.
+    """
     forecast = near.forecast
     assert forecast is not None
     room = abs(anchor - forecast.score) + 4 * forecast.spread() / forecast.slope
@@ -324,4 +329,4 @@ def _zone(near: Draft, anchor: float, factor: float) -> tuple[float, float]:
     high = math.inf
     if anchor < 1:
         high = min(find_end(forecast.rehearsal, _ZONE_LOG_LEVEL, True, 9) + room, 1.0)
-    return anchor + (low - anchor) * factor, anchor + (high - anchor) * factor
+    return (anchor + (low - anchor) * factor, anchor + (high - anchor) * factor), room * factor

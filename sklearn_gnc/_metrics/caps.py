@@ -34,14 +34,15 @@ def tail_multiple(constant_losses: Floats, holdout_units: int) -> float:
     """Return the least cap, in mean losses, that the labels' own tail calls for.
 
     With a long tail, a few rows that no sample shows hold much of the loss, and the sample then
-    looks tame. The multiple is negligible for short tails, and levels off near ``5 sqrt(units)``.
+    looks tame. The multiple is negligible for short tails, and 5 to 20 times ``sqrt(units)`` for
+    long ones.
     """
     if not len(top := _largest(constant_losses, min(max(len(constant_losses) // 40, 10), 50))):
         return 0.0
     usual = 5 * math.sqrt(holdout_units)
     tail = _extrapolated(top, 10 * holdout_units / len(constant_losses))
     length = min(tail / float(constant_losses.mean()) / max(usual, 200.0), 100.0)
-    return usual * min(length**2, length**0.15)
+    return usual * min(length**2, length**0.3)
 
 
 def label_cap(constant_losses: Floats, holdout_units: int) -> float:

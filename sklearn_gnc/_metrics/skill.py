@@ -128,9 +128,9 @@ class _Plan:
             else:
                 most = max(caps.choose_cap(influence, units, spread), _usual(whole.top))
                 if not (self._far or self._metric.loss.classes):
-                    # A huge label that the model misses moves the ratio towards 1.
+                    # A huge label that the model misses moves the ratio only towards 1.
                     pull = min(abs(1 - ratio), 1.0) * float(whole.top.mean())
-                    most = max(most, guess.tail_multiple(units) * pull)
+                    most = max(most, min(guess.tail_multiple(units), 7 * math.sqrt(units)) * pull)
                     needed = caps.choose_cap(-influence, units, spread) / max(ratio, 1e-100)
                     heaviest = max(min(needed, heaviest), _usual(whole.bottom))
             most = caps.rounded(max(most, floor if self._far else COLLAPSED * floor))

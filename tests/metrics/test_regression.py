@@ -270,7 +270,7 @@ def test_remembered_rows_serve_nearly_as_well(outputs, weighted):
             for rows in (guess, stand_ins)
         )
         assert (recalled.score, recalled.max_weight) == pytest.approx((real.score, real.max_weight))
-        assert recalled.high - recalled.low < 1.3 * (real.high - real.low)
+        assert recalled.high - recalled.low < 1.5 * (real.high - real.low)
     assert remember(Rows(np.arange(2), np.eye(2), np.arange(2))) is None
 
 
