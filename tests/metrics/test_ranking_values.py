@@ -57,6 +57,11 @@ def test_several_classes(scoring):
     assert_agrees(classified(2), scoring)
 
 
+def test_many_classes():
+    X, y = make_classification(900, 8, n_informative=6, n_classes=12, random_state=0)
+    assert_agrees((KNeighborsClassifier().fit(X[:300], y[:300]), X, y), "roc_auc_ovr")
+
+
 @pytest.mark.parametrize("average", ["macro", "weighted", "micro"])
 def test_averages_with_weights(average):
     precision = make_scorer(average_precision_score, average=average, **SCORES)
