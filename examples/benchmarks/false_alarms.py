@@ -28,6 +28,7 @@ from sklearn.svm import SVC
 from sklearn.tree import DecisionTreeClassifier, DecisionTreeRegressor
 
 from sklearn_gnc import GnCSearchCV, Holdout
+from sklearn_gnc._holdout import slices
 
 TASKS = [
     ("AER", "CPS1988", "wage"),
@@ -58,6 +59,7 @@ TASKS = [
     ("dslabs", "movielens", "title"),  # one row for each film: is it a drama, by its title?
 ]
 BUNDLED = ["iris", "wine", "breast_cancer", "diabetes", "digits"]
+STATUSES = Counter[str]()
 
 
 def load(package: str, item: str, target: str) -> tuple[pd.DataFrame, pd.Series]:
@@ -94,10 +96,12 @@ def prepare(frame: pd.DataFrame, form: str, classifier: bool) -> tuple[Any, Any,
 
 
 def alarm(search: GnCSearchCV, X: Any, y: Any) -> str | None:
+    slices._KNOWN.clear()  # each search stands for a process of its own
     with warnings.catch_warnings(record=True, action="always") as caught:
         search.fit(X, y)
     guarded = ("assume_independent", "own rows")
     messages = [str(warning.message) for warning in caught]
+    STATUSES[search.best_certificate_.status] += 1
     return next((text for text in messages if any(word in text for word in guarded)), None)
 
 
@@ -125,15 +129,13 @@ def one_search(frame: pd.DataFrame, labels: pd.Series, rng: np.random.Generator)
     return text and f"{len(y)} rows, {form}, {order}, {cv} cv, shared={shared}: {text[:110]}"
 
 
-def bundled(runs: int) -> None:
+def bundled() -> None:
     for name in BUNDLED:
         X, y = getattr(datasets, f"load_{name}")(return_X_y=True)
         model, grid = make_pipeline(StandardScaler(), SVC()), {"svc__C": [1, 10]}
         if name == "diabetes":
             model, grid = Ridge(), {"alpha": [0.1, 1]}
-        searches = (GnCSearchCV(model, grid, holdout_random_state=seed) for seed in range(runs))
-        alarms = sum(alarm(search, X, y) is not None for search in searches)
-        print(f"{name}, in its own order: {alarms} alarms in {runs} searches")
+        print(f"{name}, in its own order: {alarm(GnCSearchCV(model, grid), X, y) or 'no alarm'}")
 
 
 def cost(repeats: int) -> None:
@@ -149,11 +151,9 @@ def cost(repeats: int) -> None:
             ]
             seconds = np.zeros((repeats, 3))
             for repeat, place in np.ndindex(seconds.shape):
-                # Other rows each time, or a search would be answered as a rerun.
-                shuffled = np.random.default_rng([repeat, place]).permutation(rows)[:-10]
-                rest = X[shuffled], y[shuffled]
+                slices._KNOWN.clear()
                 start = time.process_time()
-                searches[place].fit(*rest)
+                searches[place].fit(X, y)
                 seconds[repeat, place] = time.process_time() - start
             plain, off, on = seconds.min(axis=0)
             print(
@@ -179,8 +179,8 @@ def main() -> None:
         for text in filter(None, (one_search(frame, labels, rng) for _ in range(runs))):
             alarms[task[1]] += 1
             print(f"{task[1]}: {text}", flush=True)
-    print(f"{alarms.total()} false alarms in {runs * len(tasks)} searches")
-    bundled(1 if options.quick else 10)
+    print(f"{alarms.total()} false alarms in {runs * len(tasks)} searches: {dict(STATUSES)}")
+    bundled()
 
 
 if __name__ == "__main__":

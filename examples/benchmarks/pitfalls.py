@@ -32,8 +32,9 @@ from sklearn.neighbors import KNeighborsClassifier, KNeighborsRegressor
 from sklearn.tree import DecisionTreeClassifier
 
 from sklearn_gnc import GnCSearchCV, Holdout, ReusableHoldoutScorer
+from sklearn_gnc._holdout import slices
 
-FRESH = 20_000
+FRESH = 10_000
 Rng = np.random.Generator
 NEIGHBOURS = KNeighborsClassifier(), {"n_neighbors": [1, 5]}
 FULL_TREE = DecisionTreeClassifier(random_state=0), {"criterion": ["gini", "entropy"]}
@@ -297,7 +298,11 @@ OTHERS = {
 
 def count(case: Callable, runs: int, word: bool) -> tuple[int, int]:
     """Return the numbers of withdrawals and of misses."""
-    low, high, truth = np.array([case(np.random.default_rng(s), word) for s in range(runs)]).T
+    outcomes = []
+    for seed in range(runs):
+        slices._KNOWN.clear()  # each run stands for a process of its own
+        outcomes.append(case(np.random.default_rng(seed), word))
+    low, high, truth = np.array(outcomes).T
     return int(np.isnan(low).sum()), int(((truth < low) | (truth > high)).sum())
 
 

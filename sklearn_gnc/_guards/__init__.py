@@ -56,9 +56,9 @@ __all__ = [
 IN_ROWS = (COPIES, SERIES, NEAR_COPIES, INTERPOLATED)  # all that ``dependence`` can return
 
 
-def dependence(table: Table, least_copies: float) -> str | None:
+def dependence(table: Table, least_copies: float, order: Sorting | None = None) -> str | None:
     """Run every guard that needs the rows alone."""
-    return copies(table, least_copies) or series(table) or made_from_others(table)
+    return copies(table, least_copies) or series(table, order) or made_from_others(table)
 
 
 def harmful_share(holdout_size: int) -> float:

@@ -56,9 +56,9 @@ class _Pairs(NamedTuple):
     far: np.ndarray
 
 
-def series(table: Table) -> str | None:
+def series(table: Table, order: Sorting | None = None) -> str | None:
     """Look for likeness between neighbours, as stored and in the order of each clock."""
-    if _is_serial(table):
+    if _is_serial(table, order):
         return SERIES
     for column in np.flatnonzero(table.clocks)[:2]:
         times = table.cells[:, column]
@@ -125,17 +125,18 @@ def sorting(table: Table) -> Sorting:
     return Sorting(rows, table.classes[rows], keys, blocks, bool(by_clock), bool(by_target))
 
 
-def _is_serial(table: Table) -> bool:
+def _is_serial(table: Table, order: Sorting | None = None) -> bool:
     if len(table) < 2 * _LEAST_PAIRS:
         return False
-    order = sorting(table)
+    order = order or sorting(table)
     rows, varied = order.rows, table.variety > 0
     free = varied & ~order.keys[:-1]
     if varied.any() and not free.any() and table.variety.max() < 0.5:
         return False  # a table of categories, sorted by all of them
     classes = order.classes
     pairs = _pairs(rows, order.blocks, classes)
-    if pairs is not None and free.any():
+    # In a series, a fair share of neighbours are of one class.
+    if pairs is not None and free.any() and len(pairs.first) > 0.15 * np.sum(np.diff(rows) == 1):
         gaps = _gaps(standardise(table.cells[np.ix_(rows, free)]), pairs)
         keyed = (order.keys[:-1] & ~table.clocks).any()
         if _alike(gaps, 0.0 if _wanders(gaps) and not keyed else _OF_FEATURES):

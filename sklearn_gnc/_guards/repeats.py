@@ -28,8 +28,9 @@ def copies(table: Table, least_share: float) -> str | None:
     kept = ~(names & (table.variety > 0.999) & (table.kinds != Kind.TIME)) & (table.variety > 0)
     if kept.sum() < (1 if table.target is not None else 2):
         return None
-    hashes = cell_hashes(table.cells, kept)
-    if 2 * np.count_nonzero(np.diff(np.sort(hashes)) == 0) <= least_share * len(table):
+    if _tied_share(table.cells[:, (table.variety * kept).argmax()]) <= least_share:
+        return None  # copies tie in every column
+    if _tied_share(hashes := cell_hashes(table.cells, kept)) <= least_share:
         return None
     order = hashes.argsort()
     starts = np.flatnonzero(np.append(True, np.diff(hashes[order]) != 0))
@@ -56,6 +57,11 @@ def copies(table: Table, least_share: float) -> str | None:
     differing = np.count_nonzero(labels[rows[odd]] != labels[twins[odd]])
     found = share > least_share and differing + 1 <= 0.25 * unlike[odd].sum()
     return COPIES if found else None
+
+
+def _tied_share(values: np.ndarray) -> float:
+    """Bound the share of values that have a twin."""
+    return 2 * np.count_nonzero(np.diff(np.sort(values)) == 0) / len(values)
 
 
 def _chances(probes: np.ndarray, columns: np.ndarray) -> np.ndarray:

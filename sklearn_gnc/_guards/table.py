@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from enum import IntEnum
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -70,13 +70,14 @@ class Table:
     def clocks(self) -> np.ndarray:
         """Mark the dates, and the columns that count the rows in even steps."""
         clocks = self.kinds == Kind.TIME
-        for column in np.flatnonzero((self.variety > 0.95) & (self.kinds == Kind.NUMBER)):
-            # Any sample of a counter moves in whole ticks, so this spares most columns a sort.
-            steps = self._steps[:, column]
-            if len(np.unique(steps.astype(np.float32))) < 0.9 * len(steps) or _whole(steps):
-                steps = np.diff(np.sort(self.cells[:, column]))
-                tick = np.partition(steps, len(steps) // 3)[len(steps) // 3]
-                clocks[column] = tick > 0 and np.mean(abs(steps - tick) < 0.01 * tick) > 0.6
+        # Any sample of a counter moves in whole ticks, so its steps recur. That spares most
+        # columns a sort.
+        steps = np.sort(self._steps, axis=0)
+        recur = np.count_nonzero(steps[1:] <= steps[:-1] * (1 + 1e-6), axis=0) > 0.1 * len(steps)
+        for column in np.flatnonzero(recur & (self.variety > 0.95) & (self.kinds == Kind.NUMBER)):
+            steps = np.diff(np.sort(self.cells[:, column]))
+            tick = np.partition(steps, len(steps) // 3)[len(steps) // 3]
+            clocks[column] = tick > 0 and np.mean(abs(steps - tick) < 0.01 * tick) > 0.6
         return clocks
 
 
@@ -99,11 +100,12 @@ def read_table(X: Any, y: Any, classifier: bool, rows: np.ndarray | None = None)
     return Table(cells, kinds, classes, target)
 
 
+@lru_cache(maxsize=16)
 def sample(size: int, most: int) -> np.ndarray:
     """Return at most ``most`` positions, in order, and the same ones on every call."""
-    if size <= most:
-        return np.arange(size)
-    return np.sort(np.random.default_rng(0).choice(size, most, replace=False))
+    places = np.sort(np.random.default_rng(0).choice(size, min(size, most), replace=False))
+    places.flags.writeable = False
+    return places
 
 
 def standardise(cells: np.ndarray, limit: float = 3.0, dtype: Any = np.float32) -> np.ndarray:
@@ -217,7 +219,3 @@ def _finite(cells: np.ndarray) -> np.ndarray:
         means = cells.sum(axis=0, where=known) / np.maximum(known.sum(axis=0), 1)
         cells = np.where(known, cells, means)
     return cells
-
-
-def _whole(steps: np.ndarray) -> bool:
-    return bool((steps == np.rint(steps)).all())

@@ -169,8 +169,9 @@ def _in_development_rows(request: Request, setup: Setup) -> str | None:
             return _guards.KEPT_APART
     vars(setup)["_layout"] = _Layout(order, runs, drifts)
     if setup.owns_holdout:
-        return _guards.dependence(table, _guards.harmful_share(len(setup.partition.holdout)))
-    return _guards.series(table)  # training rows alone may well be oversampled
+        least = _guards.harmful_share(len(setup.partition.holdout))
+        return _guards.dependence(table, least, order)
+    return _guards.series(table, order)  # training rows alone may well be oversampled
 
 
 def _leaks_in_folds(request: Request, setup: Setup, scores: Scores) -> str | None:
