@@ -59,18 +59,21 @@ def overlaps(holdout: np.ndarray, given: np.ndarray) -> bool:
 
 def arrays_like(values: Any, X: Any, depth: int = 4) -> Iterator[Any]:
     """Find, in nested lists and dictionaries, the arrays that may hold rows of the form of X's."""
-    if hasattr(values, "shape"):
-        shape = values.shape if isinstance(values.shape, tuple) else ()
-        own = X.shape[1:] if hasattr(X, "shape") else np.shape(np.array(X[:1], dtype=object))[1:]
-        numbers = len(shape) == 1 and getattr(values.dtype, "kind", "O") in "biuf"
-        if shape and shape[0] >= _LEAST_ROWS and shape[1:] == own and not numbers:
-            yield values
-    elif isinstance(values, list) and len(values) >= _LEAST_ROWS and np.isscalar(values[0]):
-        if isinstance(values[0], str):
+    if (shape := shape_of(values)) and shape[0] >= _LEAST_ROWS:
+        numbers = len(shape) == 1 and pd.api.types.is_number(next(iter(values)))
+        if shape[1:] == shape_of(X)[1:] and not numbers:
             yield values
     elif isinstance(values, list | tuple | dict) and depth:
         for value in values.values() if isinstance(values, dict) else values:
             yield from arrays_like(value, X, depth - 1)
+
+
+def shape_of(values: Any) -> tuple[int, ...]:
+    """Return the shape of an array, or of a list as its first entry suggests; () for others."""
+    if isinstance(values, list) and values:
+        return (len(values), *([len(values[0])] if isinstance(values[0], list) else []))
+    shape = getattr(values, "shape", ())
+    return tuple(shape) if isinstance(shape, tuple) else ()
 
 
 def _recurrence(holdout: np.ndarray, given: np.ndarray) -> tuple[float, float, float]:

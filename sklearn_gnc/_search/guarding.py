@@ -16,7 +16,7 @@ from sklearn.base import clone, is_classifier
 from sklearn_gnc import _guards, _notices, _sklearn
 from sklearn_gnc._core.certificate import Certificate
 from sklearn_gnc._holdout import screening, sealed, stand_ins
-from sklearn_gnc._holdout.overlap import arrays_like, overlaps, row_hashes
+from sklearn_gnc._holdout.overlap import arrays_like, overlaps, row_hashes, shape_of
 from sklearn_gnc._metrics.base import Rows
 from sklearn_gnc._metrics.responses import classes_of, respond
 from sklearn_gnc._search.evaluation import Leader, Scores
@@ -112,7 +112,7 @@ def _layout(setup: Setup) -> _Layout | None:
 def _in_parameters(request: Request, setup: Setup) -> list[Any]:
     """Find rows among the fit parameters. One with an entry for each row is split like X."""
     size = _sklearn.count_rows(setup.X)
-    unsplit = [v for v in request.routed.fit.values() if getattr(v, "shape", ())[:1] != (size,)]
+    unsplit = [v for v in request.routed.fit.values() if shape_of(v)[:1] != (size,)]
     return list(arrays_like(dict(enumerate(unsplit)), setup.X))
 
 

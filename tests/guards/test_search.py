@@ -177,12 +177,13 @@ class Stopping(GaussianNB):
         return super().fit(X, y)
 
 
-@pytest.mark.parametrize("rows", ["all", "some", "slice", "others"])
+@pytest.mark.parametrize("rows", ["all", "some", "lists", "slice", "others"])
 @pytest.mark.parametrize("name", ["eval_set", "X_val"])
 def test_fit_parameters_that_hold_held_back_rows(rows, name):
     X, y = independent(600)
     held = GnCSearchCV(GaussianNB(), {}, cv=2).fit(*independent(600, seed=1)).holdout_indices_
-    given = {"all": X, "some": X[:60], "slice": X[held], "others": X[:200] + 1}[rows]
+    given = {"all": X, "some": X[:60], "lists": X[:60].tolist(), "slice": X[held]}
+    given = given.get(rows, X[:200] + 1)
     fit = {name: [(given, y[: len(given)])] if name == "eval_set" else given}
     harmless = rows == "others" or (rows, name) == ("all", "X_val")  # which is split along with X
     reason = withdrawal(X, y, Stopping(), fit, assume_independent=True)
