@@ -178,11 +178,11 @@ class Holdout:
         ----------
         estimator : fitted estimator
         X_val, y_val : array-like
-            Rows that are not the holdout's. Reusing them costs width at worst, never validity.
+            Rows like the holdout's, but not its own. Reusing them never costs validity.
         scoring : str or scorer, optional
             By default accuracy for a classifier and R^2 for a regressor. An unknown metric gives
-            its validation score, as ``uncertified``. One that cannot be certified on these labels,
-            such as ROC AUC for three classes, raises ValueError.
+            its validation score, as ``uncertified``. One that does not suit these labels raises
+            ValueError.
         guess : str or mechanism, default="gaussian"
             See :mod:`sklearn_gnc.guesses`.
         sample_weight, groups : array-like, optional
@@ -217,8 +217,8 @@ class Holdout:
     ) -> Certificate:
         """Certify the challenger's score minus the incumbent's, paired row by row.
 
-        The arguments are as for :meth:`certify`. A metric that is not a mean over rows, such as
-        F1 or ROC AUC, gives the validation difference, as ``uncertified``.
+        The arguments are as for :meth:`certify`. A metric whose differences cannot be certified,
+        such as the median absolute error, gives the validation difference, as ``uncertified``.
 
         Returns
         -------
@@ -364,8 +364,8 @@ class Holdout:
 _MEAN = Scale("mean")
 _AS_GIVEN = Measure(lambda rows: (rows.prediction, None), _MEAN)
 _PAIRABLE = (
-    "differences in accuracy, top_k_accuracy, recall, neg_brier_score, neg_log_loss, "
-    "neg_mean_absolute_error, neg_mean_squared_error, r2 and a row_scorer"
+    "differences in every certifiable metric but average precision, the median error and the "
+    "likelihood ratios"
 )
 
 

@@ -254,8 +254,8 @@ def test_other_metrics_give_the_validation_score_for_free(holdout, model, two_cl
     before = level(holdout)
     with pytest.warns(UncertifiedWarning, match="row_scorer"):
         answer = holdout.certify(model, *two_classes[1], scoring="rand_score")
-    with pytest.warns(UncertifiedWarning, match="differences in accuracy"):
-        difference = holdout.compare(model, model, *two_classes[1], scoring="rand_score")
+    with pytest.warns(UncertifiedWarning, match="differences in every"):
+        difference = holdout.compare(model, model, *two_classes[1], scoring="average_precision")
     assert (answer.status, difference.status, difference.score) == ("uncertified",) * 2 + (0,)
     assert np.isnan([answer.low, answer.high]).all()
     assert level(holdout) == before

@@ -22,6 +22,12 @@ def test_after_a_search_in_another_session(scoring, tmp_path):
     assert answer.low < scorer(model, *POPULATION) < answer.high
 
 
+def test_after_a_search_with_a_slice_of_its_own():
+    model = GnCSearchCV(Ridge(), {}, cv=3).fit(*TRAIN).best_estimator_
+    answer = Holdout(*HIDDEN).final(model)
+    assert answer.low < model.score(*POPULATION) < answer.high
+
+
 def test_after_a_far_worse_model_and_with_weights():
     weights, holdout, model = 1 + (HIDDEN[0][:, 1] > 0), Holdout(*HIDDEN), Ridge().fit(*TRAIN)
     holdout.certify(DummyRegressor().fit(*TRAIN), *VALIDATION)

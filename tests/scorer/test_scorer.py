@@ -69,7 +69,8 @@ def test_it_returns_the_certificates_score(scorer, two_classes):
 )
 def test_searches(scorer, two_classes, make_search):
     search = clone(make_search(PIPELINE, GRID, cv=2, scoring=scorer)).fit(*two_classes[0])
-    seen = [search.cv_results_[f"split{fold}_test_score"] for fold in range(2)]
+    results = getattr(search, "all_cv_results_", search.cv_results_)  # every round of halving
+    seen = [results[f"split{fold}_test_score"] for fold in range(2)]
     assert sorted(certified(scorer)) == sorted(np.ravel(seen))
 
 
