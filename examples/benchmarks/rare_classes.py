@@ -30,6 +30,7 @@ def tasks() -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
     thinned = (y > 1) | (np.arange(len(y)) % np.where(y == 0, 20, 60) == 0)
     yield "cut, two classes thinned", X[thinned], y[thinned]
     yield "half carats", X[:, 1:], (2 * X[:, 0]).astype(int)
+    yield "table width in fours", np.delete(X, 4, axis=1), (X[:, 4] // 4).astype(int)
     yield "weekly hours", *population("hi-hours")
 
 
