@@ -47,6 +47,8 @@ class Slice:
         Marks the rows that earlier searches held back; None if a new slice is to be drawn.
     overruled : bool
         Whether that slice was asked for differently from this one.
+    is_another : bool
+        Whether the first search is being repeated on another slice of the same rows.
     refusal : str or None
         Why no certificate on these rows can be valid.
     """
@@ -67,7 +69,7 @@ class Slice:
         self.held: np.ndarray | None = None
         self.refusal: str | None = None
         self._account: Held | None = None
-        self._exposes = False
+        self.is_another = False
         earlier = REGISTRY.same_rows(self._rows)
         if path is not None:  # a file continues no other file's account
             earlier = [seen for seen in earlier if seen.held is None or not seen.held.ledger.path]
@@ -120,7 +122,7 @@ class Slice:
         """Note that a search was answered. Return True for the first rerun without a file."""
         account = self._account
         assert account is not None
-        if self._exposes:
+        if self.is_another:
             self.expose()
         account.ledger.drop_history()
         rerun = account.ledger.path is None and account.ledger.account().memory.batches > 1
@@ -144,7 +146,7 @@ class Slice:
         if own or (usable and not repeated):
             self._continue(*(own or usable)[0][1:])
         elif repeated:
-            self._exposes = bool(slices)  # each slice is then the other's development data
+            self.is_another = bool(slices)  # each slice is then the other's development data
         else:
             self.refusal = _EXPOSED if self._recipe.grouped else _GROUPS_LEFT_OUT
 

@@ -24,7 +24,12 @@ _COLUMNS = ["candidate", "metric", "params", "cv_score", "score", "low", "high",
 _RERUN = (
     "An earlier search in this process used the same rows. This one continues its account, so all "
     "intervals still hold together, but they are wider. From the first search on, "
-    'ledger="project.db" gives narrower ones, in any number of processes; end with final=True.'
+    'ledger="project.db" gives narrower ones in any number of processes, and a narrow last answer '
+    "with final=True."
+)
+_ANOTHER_SLICE = (
+    "The same search has run on another slice of these rows. Each slice's claims hold at their own "
+    "confidence; the better of several does not, and other candidates can no longer be certified."
 )
 _OVERRULED = (
     "This search holds back the same rows as the earlier ones, whatever holdout and "
@@ -112,12 +117,13 @@ def _use_of_holdout(outcome: Outcome) -> dict[str, Any]:
     if checker is not None and batch is not None and any(outcome.checks.candidates):
         state = "open" if outcome.request.final is False else "first" if batch.first else "rerun"
         state = "closed" if checker.status().closed else state
+    own = outcome.setup.slice
     return {
         "holdout_rows": 0 if checker is None else checker.size,
         "development_rows": len(outcome.setup.partition.development),
         "state": state,
         "replayed": batch is not None and batch.replayed,
-        "reasons": _reasons(outcome),
+        "reasons": _reasons(outcome) + ([_ANOTHER_SLICE] if own and own.is_another else []),
         "rows_to_separate": outcome.claims.nearest,
     }
 

@@ -130,6 +130,7 @@ def test_another_slice_of_the_same_rows(forget_slices):
     # The first search itself owes nothing to any answer. But it then uses up both slices.
     again = search([0], holdout_random_state=1).fit(X, y)
     assert again.best_certificate_.status == "final"
+    assert "another slice" in " ".join(str(again.summary()).split())
     assert not np.array_equal(again.holdout_indices_, first.holdout_indices_)
     with pytest.warns(UncertifiedWarning, match="has cross-validated on"):
         search([2]).fit(X, y)

@@ -3,7 +3,7 @@
     PYTHONPATH=tests/upstream pytest -c /dev/null -p gnc_upstream \
         --pyargs sklearn.model_selection.tests.test_search [--no-holdout]
 
-The expected failures are strict, and ``docs/migration.md`` gives the same list.
+The expected failures are strict.
 """
 
 import pytest

@@ -38,7 +38,7 @@ def read_workbook(data: bytes, expectation: Expectation, limits: Limits) -> Tabl
         raise InvalidFileError(
             [
                 "Reading .xlsx needs openpyxl, which is not installed. Save the file as CSV, or "
-                "run: pip install 'sklearn-gnc[excel]'"
+                "run: pip install openpyxl"
             ]
         ) from None
     try:
