@@ -37,7 +37,12 @@ SEARCHES = {
         {"ridgeclassifier__alpha": [1, 100, 10_000]},
     ),
 }
-TASKS = [("diamonds-cut", "tree"), ("flights-late", "boosting"), ("flights-late", "linear")]
+# With each one's first seed. A second search on the same rows would count as a rerun.
+TASKS = {
+    "tree": ("diamonds-cut", 0),
+    "boosting": ("flights-late", 0),
+    "linear": ("flights-late", 100),
+}
 
 
 def late_flights() -> tuple[np.ndarray, np.ndarray]:
@@ -66,11 +71,13 @@ def run(X: np.ndarray, y: np.ndarray, model: str, rows: int, seed: int) -> dict[
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true")
-    quick = parser.parse_args().quick
-    for name, model in TASKS[:1] if quick else TASKS:
+    parser.add_argument("--models", nargs="+", choices=TASKS, default=TASKS)
+    options = parser.parse_args()
+    for model in ["tree"] if options.quick else options.models:
+        name, first = TASKS[model]
         X, y = late_flights() if name == "flights-late" else population(name)
-        for rows, runs in ({500: 2} if quick else RUNS).items():
-            found = 100 * pd.DataFrame([run(X, y, model, rows, seed) for seed in range(runs)])
+        for rows, runs in ({500: 2} if options.quick else RUNS).items():
+            found = 100 * pd.DataFrame([run(X, y, model, rows, first + i) for i in range(runs)])
             mean, error = found.mean(), found.sem()
             print(
                 f"{name}, {model}, {rows:,} rows, {runs} runs: GridSearchCV {mean['plain']:.1f}; "
