@@ -28,7 +28,7 @@ from sklearn.svm import SVC
 from sklearn.tree import DecisionTreeClassifier, DecisionTreeRegressor
 
 from sklearn_gnc import GnCSearchCV, Holdout
-from sklearn_gnc._holdout import slices
+from sklearn_gnc._holdout.seen import REGISTRY
 
 TASKS = [
     ("AER", "CPS1988", "wage"),
@@ -96,7 +96,7 @@ def prepare(frame: pd.DataFrame, form: str, classifier: bool) -> tuple[Any, Any,
 
 
 def alarm(search: GnCSearchCV, X: Any, y: Any) -> str | None:
-    slices._KNOWN.clear()  # each search stands for a process of its own
+    REGISTRY.clear()  # each search stands for a process of its own
     with warnings.catch_warnings(record=True, action="always") as caught:
         search.fit(X, y)
     guarded = ("assume_independent", "own rows")
@@ -151,7 +151,7 @@ def cost(repeats: int) -> None:
             ]
             seconds = np.zeros((repeats, 3))
             for repeat, place in np.ndindex(seconds.shape):
-                slices._KNOWN.clear()
+                REGISTRY.clear()
                 start = time.process_time()
                 searches[place].fit(X, y)
                 seconds[repeat, place] = time.process_time() - start
@@ -180,7 +180,8 @@ def main() -> None:
             alarms[task[1]] += 1
             print(f"{task[1]}: {text}", flush=True)
     print(f"{alarms.total()} false alarms in {runs * len(tasks)} searches: {dict(STATUSES)}")
-    bundled()
+    if not options.quick:
+        bundled()
 
 
 if __name__ == "__main__":

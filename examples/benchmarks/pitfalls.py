@@ -32,7 +32,7 @@ from sklearn.neighbors import KNeighborsClassifier, KNeighborsRegressor
 from sklearn.tree import DecisionTreeClassifier
 
 from sklearn_gnc import GnCSearchCV, Holdout, ReusableHoldoutScorer
-from sklearn_gnc._holdout import slices
+from sklearn_gnc._holdout.seen import REGISTRY
 
 FRESH = 10_000
 Rng = np.random.Generator
@@ -300,7 +300,7 @@ def count(case: Callable, runs: int, word: bool) -> tuple[int, int]:
     """Return the numbers of withdrawals and of misses."""
     outcomes = []
     for seed in range(runs):
-        slices._KNOWN.clear()  # each run stands for a process of its own
+        REGISTRY.clear()  # each run stands for a process of its own
         outcomes.append(case(np.random.default_rng(seed), word))
     low, high, truth = np.array(outcomes).T
     return int(np.isnan(low).sum()), int(((truth < low) | (truth > high)).sum())
@@ -310,12 +310,12 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--runs", type=int, default=20)
     parser.add_argument("--only", default="", help="run the inputs whose name has this in it")
-    parser.add_argument("--quick", action="store_true", help="one run of every third input")
+    parser.add_argument("--quick", action="store_true", help="one run of every fourth input")
     options = parser.parse_args()
     runs = 1 if options.quick else options.runs
     warnings.simplefilter("ignore")
     print(f"{'input':34}{'runs':>5}{'withdrawn':>11}{'missed':>8}{'missed, guards off':>20}")
-    for name, case in list((DEPENDENT | OTHERS).items())[:: 3 if options.quick else 1]:
+    for name, case in list((DEPENDENT | OTHERS).items())[:: 4 if options.quick else 1]:
         needs = [package for package in ("lightgbm", "imblearn") if package in name]
         if options.only in name and all(map(importlib.util.find_spec, needs)):
             withdrawn, missed = count(case, runs, False)
