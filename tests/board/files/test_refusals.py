@@ -171,7 +171,7 @@ def test_faulty_workbooks(monkeypatch):
     assert "damaged" in refusal(solve, zipped({"xl/workbook.xml": "<"}))
     data = workbook()
     monkeypatch.setitem(sys.modules, "openpyxl", None)
-    assert "sklearn-gnc[excel]" in refusal(solve, data)
+    assert "pip install openpyxl" in refusal(solve, data)
 
 
 @pytest.mark.parametrize(
