@@ -1,7 +1,7 @@
 """Final scores agree with scikit-learn's, and what differs from a known metric is not certified."""
 
 import gc
-import pickle
+import tracemalloc
 import weakref
 from functools import partial
 
@@ -170,18 +170,30 @@ def test_rows_that_do_not_suit_a_metric_are_refused_free_of_charge(problem, scor
     assert_refused_free_of_charge(problem(), scoring, message)
 
 
-@pytest.mark.parametrize("scoring", ["f1", "f1_macro", "roc_auc", "neg_log_loss", "r2"])
+@pytest.mark.parametrize(
+    "scoring", ["f1", "f1_macro", "matthews_corrcoef", "roc_auc", "neg_log_loss", "r2"]
+)
 def test_questions_and_evidence_keep_no_rows_alive(scoring):
     """A search keeps both for every candidate until all have been fitted."""
     metric, rng = recognise(scoring), np.random.default_rng(0)
-    y, scores = rng.integers(2, size=5000), rng.dirichlet([1, 1], 5000)
+    y, scores = rng.integers(2, size=20_000), rng.dirichlet([1, 1], 20_000)
     rows = Rows(y, scores.argmax(axis=1) if "predict" in metric.response else scores, np.arange(2))
-    question = metric.pose(rows, rows.classes, Shape(5000))
-    evidence, arrays = question.weigh(rows, rng), [weakref.ref(y), weakref.ref(rows.prediction)]
-    del y, scores, rows
-    gc.collect()
-    assert [array() for array in arrays] == [None, None]
-    assert len(pickle.dumps((evidence, question.forecast))) < 20_000
+    tracemalloc.start()
+    try:
+        question = metric.pose(rows, rows.classes, Shape(20_000))
+        kept = [question.weigh(rows, rng), question.forecast]
+        arrays = [weakref.ref(y), weakref.ref(rows.prediction)]
+        del y, scores, rows
+        gc.collect()
+        assert [array() for array in arrays] == [None, None]
+        del question
+        gc.collect()
+        held = tracemalloc.get_traced_memory()[0]
+        kept.clear()
+        gc.collect()
+        assert 0 < held - tracemalloc.get_traced_memory()[0] < 100_000  # under 8 bytes a row
+    finally:
+        tracemalloc.stop()
 
 
 def test_widening_gives_unknown_classes_their_own_columns():
