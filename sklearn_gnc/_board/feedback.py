@@ -19,7 +19,7 @@ from sklearn_gnc._core.account import Memory
 from sklearn_gnc._core.binomial import BinomialEvidence
 from sklearn_gnc._core.check import Menu, Option
 from sklearn_gnc._core.forecast import deviations, from_angle, to_angle
-from sklearn_gnc._core.menus import Chances, forecast_menu, guess_option
+from sklearn_gnc._core.menus import Chances, forecast_menu, guess_option, usual_miss
 from sklearn_gnc._guessing import remembered_guess, resolve_guess
 from sklearn_gnc._holdout import Context
 from sklearn_gnc._metrics.base import Question
@@ -69,12 +69,16 @@ def hold(team: Team, memory: Memory) -> None:
 
 
 def planned_miss(checks: int, teams: int) -> float:
-    """Return the probability of a miss to size a guess for. Over all checks, these sum to about 1.
+    """Return the probability of a miss to size a guess for.
 
-    The planned checks share their misses evenly, which gives the least average width.
+    A miss widens all later intervals, so it is risked less while many teams are still to come,
+    and more towards the end of the planned checks. After those, the risk falls quickly.
     """
-    planned = max(_LEAST_PLANNED, _PLANNED_PER_TEAM * teams)
-    return _PLANNED_MISSES / planned * min(planned / (checks + 1), 1.0) ** 2
+    expected = _PLANNED_PER_TEAM * teams
+    planned = max(_LEAST_PLANNED, expected)
+    lateness = (min(checks, planned) - 0.45 * expected) / planned
+    miss = _PLANNED_MISSES / planned * (1 + 1.25 * lateness)
+    return miss if checks <= planned else max(miss * (planned / checks) ** 3, usual_miss(checks))
 
 
 class Offer:
