@@ -18,7 +18,8 @@ class CoarseScale(Scale):
     """A scale whose certificates are rounded, so that the ledger holds just what was shown."""
 
     def certificate(self, answer: Option, confidence: float) -> Certificate:
-        return coarsen(super().certificate(answer, confidence), math.isinf(self.to_score(1.0)))
+        exact = super().certificate(answer, confidence)
+        return coarsen(exact, math.isinf(self.to_score(1.0)) or math.isinf(exact.low))
 
 
 def step_for(half_width: float) -> Decimal:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -105,9 +106,15 @@ class Scale:
     cap: float | None = None
     max_weight: float | None = None
     cap_of: Callable[[float, float], float | None] | None = None
+    open_ends: tuple[bool, bool] = (False, False)  # whether the truth can lie beyond 0, and 1
 
     def certificate(self, answer: Option, confidence: float) -> Certificate:
         score, low, high = (float(self.to_score(value)) + 0.0 for value in answer[:3])
+        rising = self.to_score(1.0) - self.to_score(0.0) if any(self.open_ends) else 1.0
+        if self.open_ends[0] and answer.low <= 0:
+            low = math.copysign(math.inf, -rising)
+        if self.open_ends[1] and answer.high >= 1:
+            high = math.copysign(math.inf, rising)
         if low > high:
             low, high = high, low
         cap = self.cap if self.cap_of is None else self.cap_of(answer.low, answer.high)

@@ -8,17 +8,18 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from sklearn_gnc._core.betting import Floats
+from sklearn_gnc._core.composite import Stretched
 from sklearn_gnc._core.evidence import Evidence
 from sklearn_gnc._core.forecast import Forecast
 from sklearn_gnc._core.quotient import Gaps, Limits, MeanBounds, Profile, Quotient, QuotientEvidence
 from sklearn_gnc._metrics import caps
-from sklearn_gnc._metrics.base import Rows, Shape
+from sklearn_gnc._metrics.base import PairedRows, Question, Rows, Shape
 from sklearn_gnc._metrics.capped import COLLAPSED, CappedLoss, Draft, Sample, by_output
 from sklearn_gnc._metrics.constants import MeanConstant, QuantileConstant
 from sklearn_gnc._metrics.row_losses import Log, Pinball
@@ -33,6 +34,10 @@ class Skill(CappedLoss):
 
     centred: bool = False
     pooled: bool = False
+
+    def _pose(self, rows: Rows | None, holdout: Shape) -> Question:
+        question, ends = super()._pose(rows, holdout), (True, isinstance(rows, PairedRows))
+        return replace(question, scale=replace(question.scale, open_ends=ends))
 
     def draft(self, guess: Sample | None, holdout: Shape, far: bool) -> Draft:
         if guess is None:
@@ -153,6 +158,8 @@ class _Plan:
             reach = np.maximum(1.5 * seen, self._spread * max(math.sqrt(self._units) / 5, 4))
             if self._far:
                 reach = np.maximum(reach, np.tile(reach[:width], len(constants)))
+            if self._metric.cap is not None:  # only the cap may weigh down an error
+                reach[width:] = np.maximum(reach[width:], math.sqrt(self._metric.cap))
             below, above = np.minimum(below, reach), np.minimum(above, reach)
         self._below, self._above = np.maximum(below, 1e-100), np.maximum(above, 1e-100)
 
@@ -188,12 +195,21 @@ class _Plan:
         return Draft(
             self._span * self._anchor,
             self._limits.most,
-            lambda sample: self._evidence(sample, *self._limited(sample, self._sums(sample))),
+            self._weigh,
             self._ratio,
             Forecast(test.estimate, variance, counted, self._units / size, test),
             test.estimate + influence,
             to_value=lambda badness: offset - badness,
         )
+
+    def _weigh(self, sample: Sample) -> Evidence:
+        whole = self._sums(sample)
+        evidence = self._evidence(sample, *self._limited(sample, whole))
+        if self._metric.cap is None:
+            return evidence
+        # What the other limits cut off on the holdout widens the interval.
+        ratio = self._ratio(sample.reweighted(whole.row_factors))
+        return Stretched(evidence, min(max(self._anchor - ratio / self._span, 0.0), 1.0))
 
     def _evidence(
         self, sample: Sample, sums: _Sums, ratio: float, repeats: float | None = None
