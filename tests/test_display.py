@@ -1,4 +1,5 @@
 import copy
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -125,3 +126,23 @@ def test_bad_arguments(search, two_classes):
         CertificateDisplay(search.certificates_, kind="differences").plot()
     with pytest.raises(ValueError, match="no certificates"):
         CertificateDisplay.from_holdout(Holdout(*two_classes[2]))
+
+
+@pytest.mark.parametrize("param", [None, "max_depth"])
+def test_an_infinite_end_runs_to_the_edge(search, ax, param):
+    search = copy.copy(search)
+    search.certificates_ = search.certificates_.assign(low=-np.inf)
+    search.best_certificate_ = replace(search.best_certificate_, low=-np.inf)
+    CertificateDisplay.from_search(search, param=param, ax=ax)
+    edge = (ax.get_ylim() if param else ax.get_xlim())[0]
+    ends = np.array(ax.collections[0].get_segments())[:, :, int(bool(param))]
+    assert np.all(ends[:, 0] == edge)
+    assert np.isin(ends[:, 1], search.certificates_["high"]).all()
+
+
+def test_an_unbounded_answer_stays_in_the_history(search, ax):
+    rows = search.holdout.history().query("metric == 'f1'").copy()
+    rows.loc[rows.index[1], "high"] = np.inf
+    CertificateDisplay(rows, kind="history").plot(ax)
+    assert ax.collections[0].get_offsets()[:, 0].tolist() == [rows.index[1] + 1]
+    assert "unbounded" in [text.get_text() for text in ax.get_legend().get_texts()]

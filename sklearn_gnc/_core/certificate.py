@@ -20,7 +20,8 @@ class Certificate:
     score : float
         The estimate, in the metric's units and with scikit-learn's sign.
     low, high : float
-        The ends of the interval; NaN if the score is uncertified.
+        The ends of the interval; NaN if the score is uncertified. For a metric without a limit,
+        such as R² or a likelihood ratio, one can be infinite.
     confidence : float
         The confidence shared by all of the holdout's certificates.
     metric : str
@@ -54,7 +55,8 @@ class Certificate:
             return f"{self.metric} {self.score:.4g}, uncertified"
         span = self.high - self.low
         digits = max(3, 1 - math.floor(math.log10(span))) if 0 < span < 1 else 3 * (span < 100)
-        size = max(abs(self.low), abs(self.high))
+        digits = 3 if math.isinf(span) else digits
+        size = max((abs(end) for end in (self.low, self.high) if math.isfinite(end)), default=0)
         style = f".{digits}f" if size == 0 or 1e-5 < size < 1e9 else ".4g"
         notes = ["corrected"] if self.status == "corrected" else []
         if self.cap is not None:

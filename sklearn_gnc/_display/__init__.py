@@ -163,6 +163,7 @@ class CertificateDisplay:
             )
         else:
             views.history(canvas, rows)
+        canvas.extend_spans()
         canvas.add_legend()
         return self
 

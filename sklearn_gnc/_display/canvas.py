@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
+
 _LEGEND_GAP = 10  # points
 
 
@@ -25,13 +27,30 @@ class Canvas:
 
         self.ax, self.sideways, self.ink = ax, False, rcParams["text.color"]
         self._keys = dict(zip(*ax.get_legend_handles_labels()[::-1], strict=True))
+        self._unbounded: list[tuple[Any, np.ndarray]] = []
 
     def points(self, places: Any, values: Any, size: float, **style: Any) -> Any:
         at = (values, places) if self.sideways else (places, values)
         return self.ax.scatter(*at, size, **({"zorder": 3} | style))
 
     def spans(self, places: Any, lows: Any, highs: Any, **style: Any) -> Any:
-        return (self.ax.hlines if self.sideways else self.ax.vlines)(places, lows, highs, **style)
+        """Draw intervals. One with an infinite end is complete after ``extend_spans``."""
+        places, lows, highs = np.broadcast_arrays(places, lows, highs)
+        ends = np.column_stack([lows, highs]).astype(float)
+        stubs = np.nan_to_num(np.where(np.isinf(ends), ends[:, ::-1], ends), posinf=0, neginf=0)
+        lines = (self.ax.hlines if self.sideways else self.ax.vlines)(places, *stubs.T, **style)
+        if np.isinf(ends).any():
+            self._unbounded.append((lines, ends))
+        return lines
+
+    def extend_spans(self) -> None:
+        """Run each infinite end to the edge of the axes, once all else has set their limits."""
+        for lines, ends in self._unbounded:
+            limits = self.ax.get_xlim() if self.sideways else self.ax.get_ylim()
+            self.set_values(lim=limits)
+            segments = np.array(lines.get_segments())
+            segments[:, :, int(not self.sideways)] = np.clip(ends, *sorted(limits))
+            lines.set_segments(segments)
 
     def rule(self, value: float, **style: Any) -> Any:
         return (self.ax.axvline if self.sideways else self.ax.axhline)(value, lw=1, **style)

@@ -61,7 +61,8 @@ def parameter(canvas: Canvas, rows: pd.DataFrame, refit: Certificate | None, par
     _intervals(canvas, places, rows)
     if refit is not None and rows["standing"].iloc[0] == "winner":
         beside = offset_copy(ax.transData, ax.figure.figure, x=9, units="points")
-        ax.update_datalim([(places[0], refit.low), (places[0], refit.high)])
+        ends = refit.low, refit.score, refit.high
+        ax.update_datalim([(places[0], end) for end in ends if math.isfinite(end)])
         _refit(canvas, places[0], refit, transform=beside)
         ax.autoscale_view()
     ax.set(xlabel=literal(param), ylabel=literal(rows["metric"].iloc[0]))
@@ -86,8 +87,14 @@ def differences(canvas: Canvas, rows: pd.DataFrame, verdict: Verdict | None) -> 
 
 
 def history(canvas: Canvas, rows: pd.DataFrame) -> None:
+    unbounded = np.isinf(rows["high"] - rows["low"])
+    if unbounded.any():
+        top = {"transform": canvas.ax.get_xaxis_transform(), "clip_on": False, "marker": "^"}
+        at = rows.index[unbounded] + 1
+        canvas.key("unbounded", canvas.points(at, np.ones(len(at)), 36, color=canvas.ink, **top))
+        canvas.ax.update_datalim([(at[-1], 0)])
     for status, marker in _MARKERS.items():
-        if len(chosen := rows[rows["status"] == status]):
+        if len(chosen := rows[(rows["status"] == status) & ~unbounded]):
             widths = ((chosen["high"] - chosen["low"]) / 2).fillna(0.0)
             style = {"color": _COLORS[status], "marker": marker, "clip_on": False, "label": status}
             size = 10 if status == "passed" else 36

@@ -119,9 +119,10 @@ def _html_table(columns: list[str], rows: list[Row]) -> str:
 
 
 def _bar(row: Row, ends: list[float]) -> str:
-    if row.bar is None or not all(map(math.isfinite, row.bar)) or min(ends) == max(ends):
+    if row.bar is None or any(map(math.isnan, row.bar)) or len(set(ends)) < 2:
         return ""
-    low, score, high = (100 * (end - min(ends)) / (max(ends) - min(ends)) for end in row.bar)
+    places = (100 * (end - min(ends)) / (max(ends) - min(ends)) for end in row.bar)
+    low, score, high = (min(max(place, 0.0), 100.0) for place in places)  # an end may be infinite
     return (
         f'<div class="gnc-bar" aria-hidden="true"><i style="left:{low:.1f}%;'
         f'width:{high - low:.1f}%"></i><b style="left:{score:.1f}%"></b></div>'
