@@ -22,6 +22,21 @@ def choose(checker: Checker, chances: Sequence[float], pick: Callable[[HiddenRow
     return place
 
 
+def learn(
+    checker: Checker, topic: str, find: Callable[[], dict], suffices: Callable[[dict], bool] = bool
+) -> dict:
+    """Return what is known about a topic, adding what ``find`` pays for unless that ``suffices``.
+
+    The facts commit with their charge, so neither a crash nor a second worker pays again.
+    """
+    if suffices(known := recalled(checker, topic)):
+        return known
+    with checker._answering():
+        if not suffices(recalled(checker, topic)):
+            note(checker, topic, **find())
+        return recalled(checker, topic)
+
+
 def recalled(checker: Checker, topic: str) -> dict:
     """Return what is known about a topic. It follows from released answers."""
     return checker.memory().questions.get(topic, {})

@@ -16,7 +16,7 @@ import pandas as pd
 from sklearn_gnc import _guards
 from sklearn_gnc._holdout.checker import Checker, Query
 from sklearn_gnc._holdout.hidden import HiddenRows
-from sklearn_gnc._holdout.once import choose, note, recalled
+from sklearn_gnc._holdout.once import choose, learn, note, recalled
 from sklearn_gnc._holdout.overlap import overlaps, row_hashes
 from sklearn_gnc._holdout.seal import sealed
 from sklearn_gnc._metrics.base import Question
@@ -43,16 +43,21 @@ def own_rows(checker: Checker, assumed: bool, source: tuple[Any, Any] | None = N
     if assumed:
         return None
     width = 1 if source is None else getattr(source[0], "shape", (0, 1))[-1]
-    if "sign" not in known and 2 * known.get("width", 0) <= width and not checker.shape.grouped:
 
-        def pick(rows: HiddenRows) -> int:
-            least = _OWN_COPIES if source is None else _guards.harmful_share(rows.size)
-            reason = _guards.dependence(_table(*(source or (rows.features, rows.y))), least)
-            return (None, *_guards.IN_ROWS).index(reason)
+    def pick(rows: HiddenRows) -> int:
+        least = _OWN_COPIES if source is None else _guards.harmful_share(rows.size)
+        reason = _guards.dependence(_table(*(source or (rows.features, rows.y))), least)
+        return (None, *_guards.IN_ROWS).index(reason)
 
+    def find() -> dict:
         place = choose(checker, _CHANCES, pick)
-        known = {"width": width} | ({"sign": place - 1} if place else {})
-        note(checker, _TOPIC, **known)
+        return {"width": width} | ({"sign": place - 1} if place else {})
+
+    def suffices(facts: dict) -> bool:
+        return "sign" in facts or 2 * facts.get("width", 0) > width or checker.shape.grouped
+
+    if not suffices(known):
+        known = learn(checker, _TOPIC, find, suffices)
     return _guards.with_override(_guards.IN_ROWS[known["sign"]]) if "sign" in known else None
 
 
@@ -116,14 +121,20 @@ def _ask(
     if given is None:
         return False
     digest = hashlib.blake2b(given.tobytes(), digest_size=6).hexdigest()
-    cleared = recalled(checker, _TOPIC).get(topic, [])
-    if digest in cleared:
+
+    def is_cleared(facts: dict) -> bool:
+        return digest in facts.get(topic, [])
+
+    def find() -> dict:
+        if checker.disclose(topic, lambda rows: test(rows, given)):
+            return {}
+        return {topic: [digest, *recalled(checker, _TOPIC).get(topic, [])][:_MOST_CLEARED]}
+
+    if is_cleared(recalled(checker, _TOPIC)):
         return False
     if checker.status().closed:
         return bool(sealed(lambda: test(checker._rows, given)))
-    if not (found := checker.disclose(topic, lambda rows: test(rows, given))):
-        note(checker, _TOPIC, **{topic: [digest, *cleared][:_MOST_CLEARED]})
-    return found
+    return not is_cleared(learn(checker, _TOPIC, find, is_cleared))
 
 
 def _table(X: Any, y: Any) -> _guards.Table:

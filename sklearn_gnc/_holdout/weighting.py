@@ -13,7 +13,7 @@ import numpy as np
 
 from sklearn_gnc._holdout.checker import Checker
 from sklearn_gnc._holdout.hidden import HiddenRows
-from sklearn_gnc._holdout.once import choose, note, recalled
+from sklearn_gnc._holdout.once import choose, learn
 
 ONE_SIDED = (
     "only one of the holdout and the validation rows has sample_weight, so a weighted score could "
@@ -51,8 +51,6 @@ def heaviest(checker: Checker, *, remember: bool = True) -> float:
     """Learn a weight that no hidden unit exceeds: the mean group size, doubled or halved."""
     usual, weighted = checker.size / checker.shape.units, checker.shape.weighted
     topic = "heaviest weight" if weighted else "largest group"
-    if remember and (known := recalled(checker, topic)):
-        return float(known["limit"])
     doublings = np.array(_DOUBLINGS if weighted else range(_DOUBLINGS.stop))
     odds = (3.0 + abs(doublings - 2)) ** -2 if weighted else (3.0 + doublings) ** -4
     limits = usual * 2.0**doublings
@@ -62,10 +60,10 @@ def heaviest(checker: Checker, *, remember: bool = True) -> float:
         most = np.bincount(units, rows.weights).max()
         return min(int(limits.searchsorted(most)), len(limits) - 1)
 
-    limit = float(limits[choose(checker, list(odds / odds.sum()), pick)])
-    if remember:
-        note(checker, topic, limit=limit)
-    return limit
+    def find() -> dict:
+        return {"limit": float(limits[choose(checker, list(odds / odds.sum()), pick)])}
+
+    return float((learn(checker, topic, find) if remember else find())["limit"])
 
 
 def _factor(checker: Checker, weights: np.ndarray) -> float:
@@ -73,7 +71,9 @@ def _factor(checker: Checker, weights: np.ndarray) -> float:
     logs = np.log(weights[weights > 0])
     centre, spread = float(logs.mean()), 3.5 * (float(logs.std()) + 0.25)
     noise = spread * math.sqrt(1 / len(logs) + 1 / checker.size)
-    if not (known := recalled(checker, "weight scale")):
+    found: list[float] = []
+
+    def find() -> dict:
         # Weights that add up to a round number were probably scaled to it on both sides.
         total, same_sum = math.log10(weights.sum()), math.log(len(weights) / checker.size)
         scaled = abs(total - round(total)) < 1e-6 and not np.array_equal(weights, weights.round())
@@ -90,9 +90,12 @@ def _factor(checker: Checker, weights: np.ndarray) -> float:
             return 2 + int(np.clip(math.ceil(shift / _STEP) + 1 - _STEPS.start, 0, len(odds) - 1))
 
         place = choose(checker, [0.96, 0.01, *(0.03 * odds / odds.sum())], pick)
-        shift = shifts[place] if place < 2 else _STEPS[place - 2] * _STEP
-        note(checker, "weight scale", centre=centre + shift, rows=len(logs))
-        return math.exp(shift)
+        found.append(shifts[place] if place < 2 else _STEPS[place - 2] * _STEP)
+        return {"centre": centre + found[0], "rows": len(logs)}
+
+    known = learn(checker, "weight scale", find)
+    if found:
+        return math.exp(found[0])
     shift = known["centre"] - centre
     alike = abs(shift) <= spread * math.sqrt(1 / len(logs) + 1 / known["rows"])
     return 1.0 if alike else math.exp(shift + _STEP)
