@@ -34,10 +34,7 @@ def _fit_or_fall_back(search: Any, X: Any, y: Any, params: dict[str, Any]) -> No
 def _split(request: Request) -> Setup:
     if request.search.holdout is None:
         return plain_setup(request, None)
-    setup = set_up(request)
-    if reason := guarding.before_fitting(request, setup):
-        raise NoCertificateError(reason)
-    return setup
+    return guarding.before_fitting(request, set_up(request))
 
 
 def _fit(request: Request, setup: Setup) -> None:

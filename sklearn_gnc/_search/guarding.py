@@ -7,7 +7,8 @@ from __future__ import annotations
 
 import random
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from sklearn import model_selection
@@ -21,7 +22,8 @@ from sklearn_gnc._metrics.base import Rows
 from sklearn_gnc._metrics.responses import classes_of, respond
 from sklearn_gnc._search.evaluation import Leader, Scores
 from sklearn_gnc._search.fits import is_pairwise
-from sklearn_gnc._search.preparation import Setup
+from sklearn_gnc._search.partition import NoCertificateError
+from sklearn_gnc._search.preparation import Layout, Setup
 from sklearn_gnc._search.request import Request
 from sklearn_gnc._sklearn.frames import hosts
 
@@ -41,26 +43,16 @@ _K_FOLD = (model_selection.KFold, model_selection.StratifiedKFold)
 _DEVIATIONS = 3.0  # from a validation score to the near end of an interval
 
 
-class _Layout(NamedTuple):
-    """What the later guards need to know of the development rows' order.
-
-    ``runs`` says that the folds are runs of rows, and ``drifts`` that they are unlike each other
-    for no reason that X shows.
-    """
-
-    order: _guards.Sorting
-    runs: bool
-    drifts: bool
-
-
-def before_fitting(request: Request, setup: Setup) -> str | None:
-    """Return a reason to run a plain search on all rows, worded to follow "because"."""
+def before_fitting(request: Request, setup: Setup) -> Setup:
+    """Add the rows' layout to the setup, or raise with a reason to run a plain search."""
     if setup.owns_holdout and any(
         _has_slice_rows(a, setup) for a in _in_parameters(request, setup)
     ):
-        return _IN_PARAMETERS
-    reason = None if _assumed(request) else _dependence(request, setup)
-    return reason and _guards.with_override(reason)
+        raise NoCertificateError(_IN_PARAMETERS)
+    found = None if _assumed(request) else _dependence(request, setup)
+    if isinstance(found, str):
+        raise NoCertificateError(_guards.with_override(found))
+    return replace(setup, layout=found)
 
 
 def before_checking(request: Request, setup: Setup, scores: Scores) -> str | None:
@@ -86,7 +78,7 @@ def after_checking(
             bound = _guards.far_above(question, _DEVIATIONS)
             if bound is not None and certificate.low > question.scale.to_score(bound):
                 # Runs of sorted rows are poor folds, and explain it.
-                layout = _layout(setup)
+                layout = setup.layout
                 if layout and layout.runs and layout.order.explains(classes=True):
                     return None
                 return _notices.sentence(_guards.with_override(_guards.FAR_ABOVE))
@@ -102,11 +94,6 @@ def after_refitting(scores: Scores, estimator: Any) -> None:
 def _assumed(request: Request) -> bool:
     search = request.search
     return bool(search.assume_independent or getattr(search.holdout, "assume_independent", False))
-
-
-def _layout(setup: Setup) -> _Layout | None:
-    """Return what ``before_fitting`` left with the setup, so that X is read only once."""
-    return vars(setup).get("_layout")
 
 
 def _in_parameters(request: Request, setup: Setup) -> list[Any]:
@@ -134,7 +121,8 @@ def _screen_shared(request: Request, setup: Setup) -> str | None:
     )
 
 
-def _dependence(request: Request, setup: Setup) -> str | None:
+def _dependence(request: Request, setup: Setup) -> str | Layout | None:
+    """Return a sign of dependence, or else the layout if the later guards apply."""
     assert setup.checker is not None
     splits, size, around = setup.partition.splits, _sklearn.count_rows(setup.X), hosts()
     if isinstance(request.cv, model_selection.TimeSeriesSplit):
@@ -149,7 +137,7 @@ def _dependence(request: Request, setup: Setup) -> str | None:
     return sealed(lambda: _in_development_rows(request, setup))
 
 
-def _in_development_rows(request: Request, setup: Setup) -> str | None:
+def _in_development_rows(request: Request, setup: Setup) -> str | Layout:
     estimator, cv, rows = request.search.estimator, request.cv, setup.partition.development
     size = _sklearn.count_rows(setup.X)
     X = np.empty((size, 0)) if is_pairwise(estimator) else setup.X  # a kernel has held-back columns
@@ -167,16 +155,17 @@ def _in_development_rows(request: Request, setup: Setup) -> str | None:
             drifts = not explained and _guards.folds_differ(table, splits, runs=True)
         elif _guards.folds_differ(table, splits):
             return _guards.KEPT_APART
-    vars(setup)["_layout"] = _Layout(order, runs, drifts)
     if setup.owns_holdout:
         least = _guards.harmful_share(len(setup.partition.holdout))
-        return _guards.dependence(table, least, order)
-    return _guards.series(table, order)  # training rows alone may well be oversampled
+        reason = _guards.dependence(table, least, order)
+    else:
+        reason = _guards.series(table, order)  # training rows alone may well be oversampled
+    return reason or Layout(order, runs, drifts)
 
 
 def _leaks_in_folds(request: Request, setup: Setup, scores: Scores) -> str | None:
     """Look at the leader's out-of-fold losses."""
-    if (layout := _layout(setup)) is None or not scores.leaders:
+    if (layout := setup.layout) is None or not scores.leaders:
         return None
     key, leader = next(iter(scores.leaders.items()))
     classifier = is_classifier(request.search.estimator)

@@ -5,12 +5,12 @@ from __future__ import annotations
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from numbers import Integral
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from sklearn.base import is_classifier
 
-from sklearn_gnc import _sklearn
+from sklearn_gnc import _guards, _sklearn
 from sklearn_gnc._holdout import Checker, Prediction, weighting
 from sklearn_gnc._holdout.batch import Batch
 from sklearn_gnc._holdout.holdout import Holdout
@@ -37,6 +37,18 @@ CLOSED = (
 )
 
 
+class Layout(NamedTuple):
+    """What the later guards need to know of the development rows' order.
+
+    ``runs`` says that the folds are runs of rows, and ``drifts`` that they are unlike each other
+    for no reason that X shows.
+    """
+
+    order: _guards.Sorting
+    runs: bool
+    drifts: bool
+
+
 @dataclass(frozen=True)
 class Setup:
     """The data of one ``fit``, divided.
@@ -57,6 +69,7 @@ class Setup:
     labels: np.ndarray | None = None
     groups: np.ndarray | None = None
     slice: Slice | None = None
+    layout: Layout | None = None
 
     @property
     def owns_holdout(self) -> bool:
