@@ -1,8 +1,9 @@
 """One search on a real population: wrong claims, widths, and the verdict beside its peer.
 
-A run has 8,000 development rows and 2,000 holdout rows, drawn with replacement, so a model's true
-score is its score on the whole data set. Several runs share their development rows, and so their
-fits. The peer is the Model Confidence Set of the ``arch`` package, on the same holdout rows.
+A run has 8,000 distinct development rows. Its 2,000 holdout rows are drawn with replacement from
+the rest of the data set, on which a model's true score is known. Several runs share their
+development rows, and so their fits. The peer is the Model Confidence Set of the ``arch`` package,
+on the same holdout rows.
 """
 
 import argparse
@@ -51,7 +52,7 @@ def peer(shares: np.ndarray, rows: np.ndarray) -> dict[str, Any]:
 
 def runs(name: str, grid: str, seed: int, holdouts: int, guess: str) -> Iterator[dict[str, Any]]:
     AuditedTree.watch(name)
-    X, y = AuditedTree.draw(10_000, seed)
+    X, y = AuditedTree.set_apart(10_000, seed)
     options = {"guess": guess, "holdout_random_state": seed, "assume_independent": True}
     held = GnCSearchCV(AuditedTree(), {}, cv=2, **options).fit(X, y).holdout_indices_
     AuditedTree.take_fits()

@@ -18,6 +18,7 @@ class AuditedTree(ClassifierMixin, BaseEstimator):
     """
 
     everyone: ClassVar[tuple[np.ndarray, np.ndarray]]
+    size: ClassVar[int]  # the rows beyond it are set apart from the population
     known: ClassVar[dict[tuple, np.ndarray]] = {}
     fits: ClassVar[list[tuple[dict, np.ndarray]]] = []
 
@@ -36,18 +37,26 @@ class AuditedTree(ClassifierMixin, BaseEstimator):
     def watch(cls, name: str) -> None:
         """Choose the population."""
         X, y = population(name)
-        cls.everyone, cls.known, cls.fits = (X.astype(np.float32), y), {}, []
+        cls.everyone, cls.size, cls.known, cls.fits = (X.astype(np.float32), y), len(y), {}, []
+
+    @classmethod
+    def set_apart(cls, rows: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
+        """Take random rows out of the population, so that learning them by heart gains nothing."""
+        order = np.random.default_rng(seed).permutation(cls.size)
+        X, y = cls.everyone = cls.everyone[0][order], cls.everyone[1][order]
+        cls.size -= rows
+        return np.arange(cls.size, len(X))[:, None], y[cls.size :].copy()
 
     @classmethod
     def draw(cls, rows: int, seed: Any) -> tuple[np.ndarray, np.ndarray]:
-        chosen = np.random.default_rng(seed).integers(len(cls.everyone[1]), size=rows)
+        chosen = np.random.default_rng(seed).integers(cls.size, size=rows)
         return chosen[:, None], cls.everyone[1][chosen]
 
     @classmethod
     def take_fits(cls) -> list[tuple[dict, np.ndarray]]:
         """Return each fit since the last call: its parameters, and the rows that it gets right."""
         fits, cls.fits = cls.fits, []
-        return [(params, answers == cls.everyone[1]) for params, answers in fits]
+        return [(params, (answers == cls.everyone[1])[: cls.size]) for params, answers in fits]
 
     def fit(self, X: np.ndarray, y: np.ndarray) -> "AuditedTree":
         (features, labels), params = self.everyone, self.get_params()
@@ -57,8 +66,8 @@ class AuditedTree(ClassifierMixin, BaseEstimator):
             self.known[key] = tree.predict(features).astype(np.int8)
         self.answers_, self.classes_ = self.known[key], np.unique(y)
         if self.twin is not None:
-            order = np.random.default_rng(self.twin).permutation(len(labels))
-            right, count = self.answers_[order] == labels[order], len(labels) // 40
+            order = np.random.default_rng(self.twin).permutation(self.size)
+            right, count = self.answers_[order] == labels[order], self.size // 40
             lost, won = order[right][:count], order[~right][:count]
             self.answers_ = self.answers_.copy()
             self.answers_[lost], self.answers_[won] = labels[lost] == 0, labels[won]
