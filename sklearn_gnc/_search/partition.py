@@ -65,10 +65,7 @@ class Splitting:
         expected = splitter.get_n_splits(self.X, self.y, **self.params)
         splits = list(splitter.split(self.X, self.y, **self.params))
         if len(splits) != expected:
-            raise ValueError(
-                "cv.split and cv.get_n_splits return inconsistent results. "
-                f"Expected {expected} splits, got {len(splits)}"
-            )
+            raise ValueError(f"{_sklearn.MISCOUNTED} Expected {expected} splits, got {len(splits)}")
         return splits
 
 

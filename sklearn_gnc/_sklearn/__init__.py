@@ -13,6 +13,9 @@ UNFIT = (
     f"{sklearn.__version__}, do not fit. Releases 1.6 to 1.10 are known to work: upgrade "
     "sklearn-gnc, or run pip install 'scikit-learn>=1.6,<1.11'."
 )
+# Worded as the installed release words it, for programs that match the text.
+_TENSE = "returned" if sklearn.__version__.startswith(("1.6.", "1.7.", "1.8.")) else "return"
+MISCOUNTED = f"cv.split and cv.get_n_splits {_TENSE} inconsistent results."
 
 try:
     from sklearn.metrics._scorer import _MultimetricScorer, _Scorer

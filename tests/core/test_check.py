@@ -175,7 +175,7 @@ def test_compression_never_raises_the_wealth(seed, weighted, bound, stake):
     values = rng.beta(*rng.uniform(0.05, 4, 2), 500).round(rng.integers(1, 9))
     shares = rng.beta(0.3, 1, 500) if weighted else None
     bet = stake / (bound if stake > 0 else 1 - bound)
-    points, point_shares, counts = betting._compress(values, shares)
+    points, point_shares, counts = betting.compress(values, shares)
     exact = np.log1p(bet * (shares if weighted else 1) * (values - bound)).sum()
     compressed = np.log1p(bet * point_shares * (points - bound)) @ counts
     assert counts.sum() == pytest.approx(500)

@@ -22,6 +22,7 @@ from sklearn_gnc._metrics.row_losses import Brier, Deviance, Log, Pinball
 BETA, RUNS, UNITS, GROUPS, SIZE = 0.2, 40, 400, 2000, 3
 RNG = np.random.default_rng
 POISSON = make_scorer(metrics.d2_tweedie_score, power=1)
+D2_LOG = make_scorer(metrics.d2_log_loss_score, response_method="predict_proba")
 POOLED = make_scorer(metrics.r2_score, multioutput="variance_weighted")
 
 
@@ -85,7 +86,7 @@ def keeps_its_level(scoring, kind, design, copies=1, guess_shift=0.0):
     ("scoring", "kind", "design"),
     [
         ("neg_log_loss", "classes", ""),
-        ("d2_log_loss_score", "classes", "weights"),
+        (D2_LOG, "classes", "weights"),
         ("neg_mean_squared_error", "one", "groups"),
         ("neg_mean_gamma_deviance", "one", "weights compare"),
         ("neg_root_mean_squared_error", "one", "compare"),

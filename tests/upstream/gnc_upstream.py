@@ -14,7 +14,6 @@ from sklearn_gnc import GnCRandomizedSearchCV, GnCSearchCV
 ALWAYS = {"test_custom_run_search": "it allows no fitted attribute that BaseSearchCV lacks"}
 WITH_HOLDOUT = {
     "test_grid_search_one_grid_point": "the winner is refitted on the development rows only",
-    "test_grid_search_sparse_scoring": "it compares a certified search with one on all rows",
     "test_searchcv_raise_warning_with_non_finite_score": "it counts the uncertified warning too",
 }
 

@@ -67,10 +67,10 @@ def test_faulty_target_columns(task, row, words):
     assert words in refusal(several, ONE_HOT.replace(b"1,1,0,0", b"1," + row), task)
 
 
-@pytest.mark.parametrize(("task", "names"), [("label", "ab"), ("score", "aa"), ("score", "")])
+@pytest.mark.parametrize(("task", "names"), [("ranking", "ab"), ("score", "aa"), ("score", "")])
 def test_unusable_target_names(task, names):
     with pytest.raises(ValueError, match=r"target.column"):
-        several(ONE_HOT, task, names)
+        several(ONE_HOT, task, names, k=3 if task == "ranking" else None)
 
 
 def test_rankings():
