@@ -61,6 +61,7 @@ def size_parameter(estimator: Any, rows: int) -> str | None:
         keywords = set(get("kwargs") or get("_other_params") or ()).difference(named)
         nested = (
             get("booster") in (None, "gbtree")
+            and not (get("rate_drop") or get("one_drop"))  # DART under the tree booster's name
             and get("boosting_type") in (None, "gbdt", "goss")
             and not (get("early_stopping_rounds") or get("callbacks") or callable(get("objective")))
             and _HARMLESS_KEYWORDS.issuperset(keywords)

@@ -58,7 +58,8 @@ def _heard(call):
         result = call()
     # A failure's text has a traceback, and the search itself reports the failures as a whole.
     texts = ((w.category, str(w.message).partition("Traceback")[0]) for w in heard)
-    summaries = ("fits failed", "are non-finite")
+    # XGBoost calls DART deprecated only once in a process.
+    summaries = ("fits failed", "are non-finite", "`booster=dart` is deprecated")
     return result, Counter(t for t in texts if not any(s in t[1] for s in summaries))
 
 
