@@ -7,14 +7,13 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import betaincinv
 
 from sklearn_gnc._core.betting import Floats
 from sklearn_gnc._core.chords import chords
+from sklearn_gnc._core.proportions import DEEPEST_EXACT, exact_lower
 
 _BOX_STAKE = 0.95
 _BOX_BETS = 5
-_DEEPEST_EXACT = -200.0
 
 
 class Tallies(NamedTuple):
@@ -142,7 +141,7 @@ class ClassRatios:
             zeros = np.zeros(self.classes)
             start = Box(zeros, zeros + 1, zeros, zeros)
         log_level -= math.log(2 * self.classes)
-        if self.binomial is not None and log_level > _DEEPEST_EXACT:
+        if self.binomial is not None and log_level > DEEPEST_EXACT:
             low, high = self.exact_ends(log_level)
         else:
             point = self.point()
@@ -156,7 +155,7 @@ class ClassRatios:
         assert self.binomial is not None
         weight, hits = self.binomial, self.total(self.hits)
         errors = self.total(self.sizes - self.hits) / weight
-        low, high = _exact_lower(hits, errors, log_level), 1 - _exact_lower(errors, hits, log_level)
+        low, high = exact_lower(hits, errors, log_level), 1 - exact_lower(errors, hits, log_level)
         return low / (low + weight * (1 - low)), high / (high + weight * (1 - high))
 
     def _raise(self, box: Box, estimates: Floats, variances: Floats, log_level: float) -> Floats:
@@ -231,8 +230,3 @@ class OddsBet(NamedTuple):
             hits = hits - box.middle * drift - box.radius * np.abs(drift)
         gains = self.stake * hits / self.flatness
         return gains, gains + self.stake * (sizes - hits)
-
-
-def _exact_lower(hits: Floats, errors: Floats, log_level: float) -> Floats:
-    lower = betaincinv(np.maximum(hits, 1e-9), errors + 1, math.exp(log_level))
-    return np.where(hits > 0, np.nan_to_num(lower), 0.0)

@@ -14,10 +14,10 @@ import math
 
 import numpy as np
 from scipy.optimize import brentq
-from scipy.special import ndtri_exp, rel_entr
 
 from sklearn_gnc._core.average import BoundEvidence, mass_range
 from sklearn_gnc._core.betting import Floats
+from sklearn_gnc._core.proportions import deviance_lower
 
 # A rate whose -log(p-value) is past one rung, above a base, has the next rung as its e-value.
 _RUNGS = np.array([0.0, 0.4, 0.9, 1.6, 2.6, 4.0, 7.0, 12.0, 25.0, 1e4])
@@ -29,21 +29,10 @@ _STAKE = 0.75
 def _ladder(hits: Floats, trials: Floats, log_level: float) -> Floats:
     """Return lower bounds by rung. A rate below one has at least the next rung as its e-value.
 
-    Each e-value then has a mean of at most the level. The bounds invert Zubkov and Serov's
-    inequality: a binomial's tail from k is below the normal tail of the signed root of the
-    deviance of k - 1.
+    Each e-value then has a mean of at most the level.
     """
     costs = (_RUNGS[:-1] + math.log(_MEAN_RUNG) - log_level)[:, None]
-    size = np.maximum(trials, 1e-9)
-    rate = np.clip((hits - 1) / size, 1e-12, 1 - 1e-12)
-    divergence = np.maximum(-ndtri_exp(-costs), 1e-3) ** 2 / (2 * size)
-    start = rate * np.exp(-1 - divergence / rate)
-    low = np.maximum(np.maximum(rate - np.sqrt(2 * rate * divergence), start), 1e-300)
-    for _ in range(3):  # The divergence is convex in log(low), so Newton's steps stop short.
-        excess = rel_entr(rate, low) + rel_entr(1 - rate, 1 - low) - divergence
-        low = low * np.exp(np.maximum(excess, 0) * (1 - low) / (rate - low))
-    bounds = np.where(hits >= size, np.exp(-costs / size), low * (hits > 1))
-    return np.vstack([bounds, np.zeros(len(hits))])
+    return np.vstack([deviance_lower(hits, trials, costs), np.zeros(len(hits))])
 
 
 def _price(gains: Floats, weights: Floats) -> float:

@@ -14,10 +14,10 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import brentq
-from scipy.special import betaincinv
 
 from sklearn_gnc._core.average import BoundEvidence
 from sklearn_gnc._core.betting import BettingEvidence, Floats
+from sklearn_gnc._core.proportions import exact_lower
 
 _BET_SHARE, _BAND_SHARE, _INTERVAL_SHARE = 0.86, 0.1, 0.04
 _MOST_BET = 0.97
@@ -97,8 +97,8 @@ class TwoStageEvidence(BoundEvidence):
         """Bound all placements at once, by a union bound over some of the order statistics."""
         trials, repeats = self._band.trials, self._repeats
         step = max(trials // _MOST_STEPS, 1)
-        counts = np.arange(step, trials + 1, step) * repeats
-        level = math.exp(log_level) / (2 * len(counts) * self._band.orders)
-        least = np.nan_to_num(np.r_[0, betaincinv(counts, trials * repeats - counts + 1, level)])
+        counts = (np.arange(step, trials + 1, step) * repeats).astype(float)
+        log_level -= math.log(2 * len(counts) * self._band.orders)
+        least = np.r_[0, exact_lower(counts, trials * repeats - counts, log_level)]
         hits = self._band.hits
         return np.mean([least[hits // step], 1 - least[(trials - hits) // step]], axis=1)

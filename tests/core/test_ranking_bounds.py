@@ -10,7 +10,8 @@ from scipy.special import rel_entr
 
 from sklearn_gnc._core import nested, strata
 from sklearn_gnc._core.average import AverageEvidence, mass_range
-from sklearn_gnc._core.binomial import BinomialEvidence
+from sklearn_gnc._core.binomial import BinomialEvidence, log_tail
+from sklearn_gnc._core.proportions import exact_lower
 from sklearn_gnc._core.two_stage import Band, Hints, TwoStageEvidence
 
 
@@ -100,3 +101,12 @@ def test_two_stages_keep_the_level_and_need_both():
         naive += wins.mean() - 1.28 * wins.mean(axis=1).std() / math.sqrt(600) > truth
         assert test.lower(math.log(0.1)) > wins.mean() - 0.2
     assert errors <= 6 < naive
+
+
+@pytest.mark.parametrize("log_level", [-3.0, -199.0, -201.0, -600.0, -730.0, -3000.0])
+def test_a_binomial_bound_keeps_its_level_however_deep(log_level):
+    hits, errors = np.array([[3315.0, 2107, 1729, 900, 40_000], [33, 37, 33, 0, 90_000]])
+    for count, trials, low in zip(
+        hits, hits + errors, exact_lower(hits, errors, log_level), strict=True
+    ):
+        assert 1.02 * log_level < log_tail(count, trials, low) <= log_level + 1e-6
