@@ -40,6 +40,10 @@ class Tallies(NamedTuple):
     def per_unit(self, values: Floats) -> Floats:
         return np.bincount(self.unit, values, len(self.counts)).astype(float)
 
+    def heaviest(self) -> float:
+        """Return the largest true share. A plan must not read the units that it does not count."""
+        return float(self.true[self.counts[self.unit] > 0].max(initial=0))
+
 
 class Errors(NamedTuple):
     """A ratio ``hits / (hits + missed * misses + false * false calls)``, with weights up to 1."""

@@ -35,7 +35,7 @@ class WeightedRatios(Equation):
     def plan_bets(tallies: Tallies, errors: Errors, balance: Floats | None) -> Floats:
         """Choose the bets at which an error in a class's ratio cancels, short of large losses."""
         entries = ClassRatios.of(tallies, errors, balance)
-        true, imagined = tallies.per_class(tallies.true), tallies.true.max(initial=0) + 1e-9
+        true, imagined = tallies.per_class(tallies.true), tallies.heaviest() + 1e-9
         residuals = entries.total(entries.residuals(entries.point()) ** 2).sum()
         most = max(1.5, math.sqrt(residuals) / 6)
         return np.minimum((true + imagined) / (entries.total(entries.sizes) + imagined), most)

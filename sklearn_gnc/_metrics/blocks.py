@@ -27,6 +27,7 @@ _MOST_RATIO = 16
 _MOST_FOLDS = 10
 _MOST_PARTITIONS = 8
 _NEEDED = 4.5  # the log wealth that an ordinary level asks for
+_NEGLIGIBLE = 1e-50  # a weight whose powers could underflow
 
 
 class _Side(NamedTuple):
@@ -105,7 +106,7 @@ def _outline(guess: Columns, column: int, whole: bool) -> _Outline | None:
     """Measure a column of the guess rows; None if it lacks a class."""
     rng, positive = np.random.default_rng(0), guess.positive[column]
     shares, up = (guess.shares, positive) if whole else _sided(guess, column, rng)
-    if not (shares[positive].any() and shares[~positive].any()):
+    if min(shares[positive].sum(), shares[~positive].sum()) < _NEGLIGIBLE:
         return None
     each = [placements(ranks[0], positive, shares) for ranks in guess.ranks[column]]
     rates, influence = (_contrast(np.array(parts)) for parts in zip(*each, strict=True))
@@ -116,7 +117,9 @@ def _outline(guess: Columns, column: int, whole: bool) -> _Outline | None:
     else:
         sides = _side(influence[up], masses[up]), _side(influence[~up], masses[~up])
     values, weights = _partitions(guess, column, _Design(whole, widest=1), rng, 2)
-    total = np.mean((weights * (values - score)) ** 2) / weights.mean() ** 2 if weights.any() else 1
+    total = 1.0
+    if weights.sum() > _NEGLIGIBLE:
+        total = np.mean((weights * (values - score)) ** 2) / weights.mean() ** 2
     pair = max(total - sides[0].spread - sides[1].spread, 0.0)
     return _Outline(whole, score, guess.masses[column] / guess.shares.sum(), sides, pair)
 

@@ -201,7 +201,7 @@ class WeightedAverage(ClassAverage):
 
     def plan(self, marks: Marks) -> _WeightedPlan:
         tallies = self._tallies(marks)
-        balance = model_balance(tallies, self.errors, tallies.true.max(initial=0) + 1e-9)
+        balance = model_balance(tallies, self.errors, tallies.heaviest() + 1e-9)
         bets = WeightedRatios.plan_bets(tallies, self.errors, balance)
         bets[marks.known :] = 0
         stakes = Stakes.of(WeightedRatios(tallies, self.errors, bets, balance))

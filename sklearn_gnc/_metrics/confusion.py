@@ -76,11 +76,11 @@ class ConfusionMetric(Metric):
         return None
 
     def known(self, guesses: Sequence[Rows], classes: np.ndarray | None) -> np.ndarray | None:
-        """Return the classes that the test is about, from the models and the guess rows."""
+        """Return the classes that the test is about, in the order that scikit-learn gives them."""
         if self.labels is not None:
             return np.array(self.labels)
         if not guesses:
-            return classes
+            return None if classes is None else np.unique(classes)
         if guesses[0].labels.ndim > 1:
             return None
         own = [classes, *(rows.classes for rows in guesses[1:])]

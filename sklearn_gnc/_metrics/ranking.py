@@ -80,6 +80,9 @@ class RankingMetric(Metric):
         if not guesses:
             return Question(scale, weigh)
         guess, folds = self._read(guesses, classes, scale.max_weight), guesses[0].folds
+        if holdout.grouped and guess.groups is None:
+            # The tests are chosen by the guess rows' form, and must hold for the holdout's groups.
+            guess = replace(guess, groups=np.arange(len(guess.shares)))
         if folds is None:
             aligned, (score, influence) = guess, self._score(guess)
         else:
@@ -116,6 +119,10 @@ class RankingMetric(Metric):
                     "The estimator has no classes_; pass X_val and y_val to name them."
                 )
             chosen, codes = self._classes(rows, classes), inputs.label_codes(rows, classes)
+            # scikit-learn reads the columns as sorted, unless pos_label picks one of two.
+            picked = self._precision and len(chosen) == 1
+            if not (picked or np.array_equal(classes, np.sort(classes))):
+                raise ValueError(f"{self.name} needs a model whose classes_ are in sorted order.")
             if codes.min() < 0:
                 raise ValueError(f"{self.name} needs the model's classes; the labels have others.")
             positive = codes == np.array(chosen)[:, None]

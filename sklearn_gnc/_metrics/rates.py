@@ -86,6 +86,7 @@ def two_stage_test(guess: Columns) -> Test:
     def test(
         columns: Columns, estimate: float, rng: np.random.Generator, repeats: float
     ) -> Evidence:
+        assert columns.groups is None  # each row is bet on as a unit of its own
         side = bool(columns.positive[0].mean() > 0.5)
         leads, by_fold = columns.positive[0] == side, columns.ranks[0, 0] * (1 if side else -1)
         first, second = columns.shares[leads], columns.shares[~leads]

@@ -16,6 +16,7 @@ from sklearn.neighbors import KNeighborsClassifier
 
 from sklearn_gnc import Holdout
 from sklearn_gnc._metrics.base import Rows, Shape, paired
+from sklearn_gnc._metrics.marks import Marks
 from sklearn_gnc._metrics.recognition import recognise
 from tests.metrics.problems import (
     HIDDEN,
@@ -238,3 +239,33 @@ def test_odd_rows_give_a_value_error_or_bounds_that_neither_fail_nor_warn(
         assert 0 <= test.lower(level) <= test.estimate <= test.upper(level) <= 1
         if question.forecast is not None:
             assert np.isfinite([*question.forecast.reach(level), question.forecast.spread()]).all()
+
+
+@pytest.mark.parametrize("grouped", [False, True])
+@pytest.mark.parametrize(
+    "scoring", ["f1_macro", "f1_weighted", "matthews_corrcoef", kappa()], ids=name_of
+)
+def test_a_plan_owes_nothing_to_the_units_that_it_does_not_count(scoring, grouped):
+    rng, classes = np.random.default_rng(0), np.arange(3)
+    groups = np.arange(120) // 2 if grouped else None
+    y, called, weights = *rng.choice(3, (2, 120), p=[0.7, 0.2, 0.1]), rng.uniform(0.05, 0.1, 120)
+
+    def plan(heavier):
+        y[40:], called[40:] = rng.choice(4, (2, 80))
+        rows = Rows(y, called, classes, np.r_[weights[:40], heavier * weights[40:]], groups)
+        marks = Marks([rows], classes, 1.0)
+        made = recognise(scoring).plan(
+            marks.counted(5.0 * (np.arange(marks.size) < marks.size / 3))
+        )
+        return np.concatenate([np.ravel(part) for part in made if part is not None])
+
+    assert plan(1) == pytest.approx(plan(5), rel=1e-9)
+
+
+def test_kappa_places_the_classes_in_sorted_order_whatever_the_models():
+    rng, classes = np.random.default_rng(0), np.array(["low", "middle", "high"])
+    y, other = rng.choice(classes, (2, 300))
+    called = np.where(y == "high", other, y)
+    question = recognise(kappa(weights="quadratic")).pose(None, classes, Shape(300))
+    score = question.scale.to_score(question.weigh(Rows(y, called, classes), rng).estimate)
+    assert score == pytest.approx(metrics.cohen_kappa_score(y, called, weights="quadratic"))

@@ -130,3 +130,21 @@ def test_a_bet_is_not_sized_by_the_holdouts_weights():
         test = blocks.block_test(None, 0)(columns, 0.5, np.random.default_rng(0), 1.0)
         sized.add(test._below._units)
     assert len(sized) == 1
+
+
+def test_groups_are_not_taken_for_rows_when_the_guess_rows_have_none():
+    """Copies within groups add nothing. The flattering guess rows call for a bet on every row."""
+    rng, classes, truth = np.random.default_rng(0), np.arange(2), 0.6
+
+    def sample(size, auc):
+        y = (rng.random(size) < 0.6) * 1
+        scores = rng.normal(size=size) + y * np.where(rng.random(size) < auc, 20, -20)
+        return y, scores, rng.uniform(0.5, 1, size)
+
+    (y, scores, weights), groups = sample(8000, 0.995), np.arange(8000).repeat(8)
+    guess = Rows(y, scores, classes, 8 * weights)
+    question = recognise("roc_auc").pose(guess, classes, Shape(8000, True, True))
+    y, scores, weights = (part[groups] for part in sample(8000, truth))
+    test = question.weigh(Rows(y, scores, classes, weights, groups), rng)
+    error = math.sqrt(truth * (1 - truth) / (0.6 * 8000))
+    assert test.estimate - test.lower(math.log(0.025)) > 1.96 * error

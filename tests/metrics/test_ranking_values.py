@@ -194,3 +194,24 @@ def test_fold_models_without_all_their_scores_are_not_certified():
 
 def test_a_partial_auc_is_not_taken_for_the_whole():
     assert recognise(make_scorer(metrics.roc_auc_score, max_fpr=0.5, **PROBA)) is None
+
+
+def test_classes_out_of_order_are_refused_where_scikit_learn_would_misread_them():
+    def pose(scoring, classes):
+        y, scores = np.arange(12) % len(classes), np.full((12, len(classes)), 1 / len(classes))
+        return recognise(scoring).pose(Rows(y, scores, classes), classes, Shape(12))
+
+    for scoring, size in [("roc_auc", 2), ("roc_auc_ovr", 3), ("average_precision", 3)]:
+        with pytest.raises(ValueError, match="sorted order"):
+            pose(scoring, np.arange(size)[::-1])
+    assert pose("average_precision", np.array([1, 0])).forecast.score == pytest.approx(0.5)
+
+
+def test_a_class_of_vanishing_weight_in_the_guess_rows_still_gives_a_test():
+    rng, classes, y = np.random.default_rng(0), np.arange(2), np.arange(400) % 2
+    guess, hidden = (Rows(y, y + rng.normal(size=400), classes, w**y) for w in (1e-300, 1.0))
+    question = recognise("roc_auc").pose(
+        replace(guess, groups=np.arange(400)), classes, Shape(400, True, True)
+    )
+    test = question.weigh(replace(hidden, groups=np.arange(400)), rng)
+    assert 0.5 < test.lower(-3.0) < test.upper(-3.0) < 1
