@@ -21,7 +21,7 @@ from sklearn_gnc._holdout import sealed
 from sklearn_gnc._metrics import caps
 from sklearn_gnc._metrics.agreement import Agreement
 from sklearn_gnc._metrics.auc import RocAuc
-from sklearn_gnc._metrics.base import Metric, Rows, Shape
+from sklearn_gnc._metrics.base import Metric, Question, Rows, Shape
 from sklearn_gnc._metrics.bounded import Brier, TopK
 from sklearn_gnc._metrics.capped import CappedLoss
 from sklearn_gnc._metrics.classwise import MacroAverage
@@ -101,6 +101,16 @@ class BoardMetric:
         if isinstance(metric, CappedLoss) and self.task == "number":
             metric.loss.read(Rows(labels, np.ones(labels.shape)))
 
+    def pose(self, guess: Rows, holdout: Shape) -> Question:
+        """Fix a question, with row values by which the Ladder and the hints can compare entries."""
+        question = self.certified.pose(guess, guess.classes, holdout)
+        values = question.values
+        if not isinstance(self.certified, Skill) or values is None or values.std() <= 1:
+            return question
+        # A wild entry's score stops at the end of the scale, but its rows' influence does not.
+        # No gain could exceed that noise, so a team would never get past such a standing.
+        return replace(question, values=values.mean() + (values - values.mean()) / values.std())
+
     def exact(self, rows: Rows) -> float:
         """Compute the score without a cap, or NaN where it is undefined."""
         prediction, options = rows.prediction, {}
@@ -119,7 +129,7 @@ class BoardMetric:
             lambda: self.certified.sign * float(self.function(rows.y, prediction, **options))
         )
         if score is not None and not math.isnan(score):
-            return score
+            return score + 0.0  # never -0
         if self.task != "score" and not isinstance(self.certified, RocAuc):
             return math.nan
         # One column without both classes must not void a ranking, so the others decide it.
@@ -180,8 +190,11 @@ def _scorer_metric(name: str) -> BoardMetric | None:
     if metric is None or (parts := _sklearn.scorer_parts(named.scorer)) is None:
         return None
     metric = replace(metric, name=named.name, sign=1 if named.plain_loss else metric.sign)
-    function = partial(parts.function, **parts.options)
-    exact = _brier if isinstance(metric, Brier) else function
+    exact: Callable[..., float] = partial(parts.function, **parts.options)
+    if isinstance(metric, Brier):
+        exact = _brier
+    elif isinstance(metric, LikelihoodRatio):
+        exact = partial(_likelihood_ratio, called=int(metric.positive))
     return BoardMetric(metric, exact, _task(metric), not named.plain_loss)
 
 
@@ -201,6 +214,12 @@ def _task(metric: Metric) -> str:
     if "predict_proba" in metric.response:
         return "probability"
     return "number" if isinstance(metric, CappedLoss) else "label"
+
+
+def _likelihood_ratio(y: np.ndarray, labels: np.ndarray, called: int) -> float:
+    """Give NaN for an undefined ratio, which scikit-learn's newer scorers pass off as 1."""
+    above, below = (labels[y == true] == called for true in (1, 0))
+    return above.mean() / below.mean() if len(above) and below.any() else math.nan
 
 
 def _brier(y: np.ndarray, probabilities: np.ndarray) -> float:

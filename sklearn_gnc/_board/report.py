@@ -1,9 +1,12 @@
-"""All that is public about a board, as JSON values and as text. The server shows nothing else."""
+"""All that is public about a board, as plain values and as text. The server shows nothing else.
+
+A missing number is None. An infinite one, such as an interval's open end, stays until `for_json`.
+"""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict
 from decimal import Decimal
 from typing import Any
@@ -28,8 +31,8 @@ def describe_board(store: Store) -> dict[str, Any]:
     board = asdict(store.rules) | summary | asdict(announcement)
     board |= {
         "open": final is None and not announcement.is_over(schedule.now()),
-        "standings": list(map(_finite, standings)),
-        "final": final and list(map(_finite, final)),
+        "standings": list(map(_without_nan, standings)),
+        "final": final and list(map(_without_nan, final)),
         # Format 1 ranked by the capped score, and stored it rounded.
         "final_exact": all("baseline" in row for row in final or ()),
     }
@@ -43,14 +46,23 @@ def describe_team(store: Store, name: str) -> dict[str, Any]:
         left = schedule.left_today(tables, store.rules, team, now := schedule.now())
         if left and (tables.has("final") or tables.announcement().is_over(now)):
             left = 0
-    rows = list(map(_finite, ranking.history(store, name)))
+    rows = list(map(_without_nan, ranking.history(store, name)))
     return {"team": team.name, "left_today": left, "submissions": rows}
 
 
 def describe_receipt(receipt: Receipt) -> dict[str, Any]:
-    fields = _finite(asdict(receipt))
+    fields = _without_nan(asdict(receipt))
     del fields["max_weight"]  # a board's rows have no weights
     return fields | {"message": receipt.message}
+
+
+def for_json(value: Any) -> Any:
+    """Put None in place of each number that JSON cannot hold."""
+    if isinstance(value, dict):
+        return {name: for_json(item) for name, item in value.items()}
+    if isinstance(value, list):
+        return list(map(for_json, value))
+    return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def table_csv(board: dict[str, Any]) -> str:
@@ -72,13 +84,15 @@ def metric_terms(board: dict[str, Any]) -> str:
     return " ".join(terms)
 
 
-def decimals(
-    rows: Iterable[dict[str, Any]], names: Iterable[str] = ("score", "low", "high")
-) -> int:
+def decimals(rows: Iterable[dict[str, Any]], names: Sequence[str]) -> int:
     """Return how many decimals show these columns of a table in full."""
-    values = [row[name] for name in names for row in rows]
-    places = [Decimal(repr(v)).normalize().as_tuple().exponent for v in values if v is not None]
+    places = [Decimal(repr(v)).normalize().as_tuple().exponent for v in finite_values(rows, names)]
     return max([0, *(-int(place) for place in places)])
+
+
+def finite_values(rows: Iterable[dict[str, Any]], names: Sequence[str]) -> list[float]:
+    values = (row[name] for row in rows for name in names)
+    return [value for value in values if value is not None and math.isfinite(value)]
 
 
 def score_text(score: float) -> str:
@@ -91,6 +105,11 @@ def score_text(score: float) -> str:
 def _interval_about(board: dict[str, Any]) -> str:
     text = "Each interval is for an entry's score on the check and private rows together"
     text += "." if board["cap"] is None else f", where {board['cap_terms']}."
+    if board["metric"] == "r2" and board["default_entry"] == "standing":  # it began in format 1
+        text += (
+            " But scores from sklearn-gnc 0.1 set the capped squared error against the guess "
+            "rows' variance."
+        )
     if board.get("split_in_blocks"):
         text += (
             " But this board's public and private rows were not drawn at random, so the intervals "
@@ -101,6 +120,5 @@ def _interval_about(board: dict[str, Any]) -> str:
     return text
 
 
-def _finite(row: dict[str, Any]) -> dict[str, Any]:
-    """Put None in place of what JSON cannot hold."""
-    return {k: None if isinstance(v, float) and not math.isfinite(v) else v for k, v in row.items()}
+def _without_nan(row: dict[str, Any]) -> dict[str, Any]:
+    return {k: None if isinstance(v, float) and math.isnan(v) else v for k, v in row.items()}

@@ -86,8 +86,7 @@ class Scorer:
 
     def pose(self, guessed: np.ndarray, part: int = CHECK) -> Question:
         """Fix a question from the predictions for the guess rows alone."""
-        shape = Shape(len(self.rows[part]))
-        question = self._metric.certified.pose(self._guess_rows(guessed), self._classes, shape)
+        question = self._metric.pose(self._guess_rows(guessed), Shape(len(self.rows[part])))
         return replace(question, scale=CoarseScale(**vars(question.scale)))
 
     def merit(self, score: float) -> float:

@@ -50,7 +50,8 @@ def table_text(rows: list[Row], exact: str | None = None) -> str:
     if not rows:
         return "No submissions."
     rounded = [name for name in _INTERVAL if name in rows[0] and name != exact]
-    places = decimals(rows, rounded)
+    # A score is rounded more coarsely than its ends, and must not look as fine.
+    places = {name: decimals(rows, [name] if name == "score" else rounded) for name in rounded}
 
     def cell(name: str, value: object) -> str:
         if value is None or isinstance(value, bool):
@@ -58,7 +59,7 @@ def table_text(rows: list[Row], exact: str | None = None) -> str:
         if not isinstance(value, float):
             return str(value)
         if name in rounded:
-            return f"{value:,.{places}f}"
+            return f"{value:,.{places[name]}f}"
         return score_text(value) if name == exact else f"{value:,.15g}"
 
     columns = []

@@ -30,7 +30,7 @@ class DeclinedError(Exception):
 
 
 def print_result(result: Result, arguments: Namespace) -> None:
-    text = json.dumps(result[0]) if arguments.json else result[1]
+    text = json.dumps(report.for_json(result[0])) if arguments.json else result[1]
     # A name that the terminal cannot show must not hide an answer that has been paid for.
     encoding = sys.stdout.encoding or "utf-8"
     print(text.encode(encoding, "backslashreplace").decode(encoding), flush=True)

@@ -12,7 +12,7 @@ from sklearn import metrics
 
 from sklearn_gnc._board.contest_metrics import average_precisions
 from sklearn_gnc._board.metrics import find_metric
-from sklearn_gnc._board.report import describe_board
+from sklearn_gnc._board.report import describe_board, for_json
 from sklearn_gnc._board.split import CHECK, PRIVATE
 from sklearn_gnc._board.text import board_text
 from sklearn_gnc._metrics.base import Rows, Shape
@@ -125,7 +125,23 @@ def test_intervals_and_final_scores_are_the_competitions(tmp_path, metric, label
         assert row.low <= truths[row.team] <= row.high
         assert row.score == pytest.approx(score(target[private], entries[row.team][private]), 1e-12)
     shown = describe_board(board._store)
-    assert shown["metric"] in board_text(json.loads(json.dumps(shown, allow_nan=False)))
+    assert shown["metric"] in board_text(shown)
+    json.dumps(for_json(shown), allow_nan=False)
+
+
+@pytest.mark.parametrize("metric", ["r2", "d2_absolute_error_score"])
+def test_an_entry_off_the_scale_can_be_beaten_and_is_called_worse(tmp_path, metric):
+    target, good = (FORMS["amount"](SIGNALS + size * ERRORS) for size in (0, 0.3))
+    board = create(tmp_path, table(target), metric=metric)
+    assert board.submit("a", table(1000 * good)).capped
+    assert board.submit("a", table(good)).outcome == "checked"
+    assert board.submit("a", table(2000 * good)).worse_by > 1
+
+
+def test_an_undefined_likelihood_ratio_is_missing_and_a_perfect_one_unsigned():
+    y = np.arange(10) % 2
+    assert math.isnan(find_metric("positive_likelihood_ratio").exact(Rows(y, y)))
+    assert str(find_metric("neg_negative_likelihood_ratio").exact(Rows(y, y))) == "0.0"
 
 
 def test_every_scorer_is_offered_or_has_a_reason():

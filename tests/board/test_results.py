@@ -61,7 +61,7 @@ def test_predictions_too_large_to_square_come_last(tmp_path):
     board.submit("a", table(np.full(ROWS, 1e308)))
     board.submit("b", table(NOISE))
     assert board.finalize().team.tolist() == ["b", "a"]
-    json.dumps(report.describe_board(board._store), allow_nan=False)
+    json.dumps(report.for_json(report.describe_board(board._store)), allow_nan=False)
 
 
 def test_a_broken_entry_is_told_so_at_no_charge(tmp_path):

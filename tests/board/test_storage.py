@@ -4,6 +4,7 @@ import sqlite3
 import subprocess
 import sys
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -153,6 +154,12 @@ def test_a_ranking_made_in_format_1_stays_as_stored(tmp_path):
     assert "In all scores, each row's squared error is capped" in text
     assert "exact" not in text
     assert (tmp_path / "board.db").read_bytes() == before
+
+
+def test_a_format_1_board_says_what_its_earlier_r2_meant(tmp_path):
+    store = restore(tmp_path, "board_v1_final.sql")._store
+    store.rules = replace(store.rules, metric="r2")
+    assert "guess rows' variance" in describe_board(store)["interval_about"]
 
 
 def test_a_format_2_board_still_opens(tmp_path):

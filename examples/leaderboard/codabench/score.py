@@ -21,6 +21,7 @@ from pathlib import Path
 from typing import Any
 
 SIGNATURE = "signature.txt"
+NO_BOUND = 9_999_999_999  # Codabench stores only numbers, with ten digits before the point
 
 
 class NoRedirects(urllib.request.HTTPRedirectHandler):
@@ -82,9 +83,12 @@ def main(input_folder: str, output_folder: str, board_url: str) -> None:
         sys.exit(f"The board did not answer ({error}). Submit again; a repeat is free.")
     except (ValueError, LookupError, TypeError):
         sys.exit(f"{board_url} answered, but is not a board. Tell the host.")
-    if answer["score"] is None:  # Codabench can store only numbers
-        sys.exit(answer["message"])
+    if scores["score"] is None or abs(scores["score"]) >= NO_BOUND:
+        sys.exit(f"{answer['message']} There is no score that Codabench can store: see the board.")
     print(answer["message"].encode("ascii", "backslashreplace").decode())
+    for end, side in (("low", -1), ("high", 1)):
+        if scores[end] is None or abs(scores[end]) > NO_BOUND:  # None is an open end
+            scores[end] = side * NO_BOUND
     # With 0 here, the three numbers are the team's standing, and not this file's.
     scores["scored"] = int(answer["outcome"] == "checked")
     Path(output_folder, "scores.json").write_text(json.dumps(scores))

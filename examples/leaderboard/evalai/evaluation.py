@@ -21,7 +21,7 @@ from urllib.parse import urlencode
 from urllib.request import HTTPRedirectHandler, Request, build_opener
 
 SPLIT = "test_split"
-LABELS = {"Score": "score", "Low": "low", "High": "high"}
+NO_BOUND = 9_999_999_999  # EvalAI needs a number for an interval's open end, which JSON has as null
 
 
 class StayPut(HTTPRedirectHandler):
@@ -47,13 +47,17 @@ def evaluate(
     }
     answer = ask(phase_codename, query, file.read_bytes())
     if answer["score"] is None:
-        raise RuntimeError(answer["message"])
+        raise RuntimeError(f"{answer['message']} There is no finite score for EvalAI to show.")
     print(answer["message"].encode("ascii", "backslashreplace").decode())
-    scores = {label: answer[name] for label, name in LABELS.items()}
+    score, low, high = answer["score"], answer["low"], answer["high"]
+    scores = {
+        "Score": score,
+        "Low": -NO_BOUND if low is None else low,
+        "High": NO_BOUND if high is None else high,
+    }
     # EvalAI wants an error for every label. It draws a symmetric bar, so it gets the longer side.
-    errors = {f"error_{label}": 0 for label in LABELS}
-    longer = max(answer["high"] - answer["score"], answer["score"] - answer["low"])
-    errors["error_Score"] = float(f"{longer:.12g}")
+    longer = NO_BOUND if None in (low, high) else max(high - score, score - low)
+    errors = {"error_Score": float(f"{longer:.12g}"), "error_Low": 0, "error_High": 0}
     details = {name: answer[name] for name in ("message", "outcome", "score", "low", "high")}
     return {
         # EvalAI's own worker reads the first key. A remote worker's results need the other three.

@@ -11,7 +11,7 @@ from importlib.resources import files
 from typing import Any
 
 from fastapi import FastAPI, Request
-from fastapi.responses import HTMLResponse, Response
+from fastapi.responses import HTMLResponse, JSONResponse, Response
 from starlette.concurrency import run_in_threadpool
 from starlette.exceptions import HTTPException
 
@@ -34,6 +34,11 @@ _PAGE_HEADERS = {
     "Cache-Control": "no-cache",
     "Referrer-Policy": "no-referrer",
 }
+
+
+class _Json(JSONResponse):
+    def render(self, content: Any) -> bytes:
+        return super().render(report.for_json(content))
 
 
 class Site:
@@ -132,7 +137,7 @@ def make_app(
     """
     site = Site(store, title, max_bytes, per_minute, platform_key)
     # FastAPI's own documentation pages would load scripts from other sites.
-    app = FastAPI(openapi_url=None)
+    app = FastAPI(openapi_url=None, default_response_class=_Json)
     app.get("/")(site.page)
     app.get("/board.css")(lambda: _asset("board.css", "text/css"))
     app.get("/board.js")(lambda: _asset("board.js", "text/javascript"))

@@ -9,7 +9,7 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from sklearn_gnc._board.names import MAX_NOTE_LENGTH
-from sklearn_gnc._board.report import decimals, metric_terms, score_text
+from sklearn_gnc._board.report import decimals, finite_values, metric_terms, score_text
 from sklearn_gnc._board.rounding import step_for
 
 _WEB_SCHEMES = ("http://", "https://")
@@ -28,10 +28,11 @@ class Axis:
 
     def __init__(self, rows: list[dict[str, Any]], exact: bool = False) -> None:
         self.exact = exact
-        self.decimals = decimals(rows, ("low", "high") if exact else ("score", "low", "high"))
-        # An exact score may lie far outside a capped interval, so only the ends set the range.
-        ends = [row[end] for row in rows for end in ("low", "high") if row[end] is not None]
-        low, high = min(ends, default=0.0), max(ends, default=1.0)
+        # An exact score may lie far outside a capped interval, so it must not set the range.
+        names = ("low", "high") if exact else ("score", "low", "high")
+        shown = finite_values(rows, names)
+        self.decimals, self.score_decimals = decimals(rows, names), decimals(rows, ["score"])
+        low, high = min(shown, default=0.0), max(shown, default=1.0)
         step = step_for(3 * (high - low) or 1.0)
         first, last = math.floor(low / float(step) + 1e-9), math.ceil(high / float(step) - 1e-9)
         last = max(last, first + 1)
@@ -43,11 +44,16 @@ class Axis:
         (start, _), (end, _) = self.ticks[0], self.ticks[-1]
         return round(100 * (value - start) / (end - start), 2)
 
+    def span(self, low: float, high: float) -> tuple[float, float]:
+        """Return a bar's start and width. An open end reaches the edge."""
+        start, end = max(self.place(low), 0.0), min(self.place(high), 100.0)
+        return start, round(end - start, 2)
+
     def text(self, value: float) -> str:
         return f"{value:,.{self.decimals}f}"
 
     def score(self, value: float) -> str:
-        return score_text(value) if self.exact else self.text(value)
+        return score_text(value) if self.exact else f"{value:,.{self.score_decimals}f}"
 
 
 def render(board: dict[str, Any], title: str, max_bytes: int) -> str:
@@ -57,6 +63,7 @@ def render(board: dict[str, Any], title: str, max_bytes: int) -> str:
         title=title,
         max_bytes=max_bytes,
         axis_for=Axis,
+        infinity=math.inf,
         terms=metric_terms(board),
         deadline=board["deadline"] and _moment(board["deadline"]),
         links=[link for link in board["links"] if link["url"].lower().startswith(_WEB_SCHEMES)],

@@ -13,7 +13,7 @@ from importlib import import_module
 
 import pytest
 
-from tests.board.web.support import EXAMPLES, KEY, MARKUP, entry
+from tests.board.web.support import EXAMPLES, KEY, LABELS, MARKUP, OPEN_ENDS, entry, table
 
 HOOKS = EXAMPLES / "leaderboard"
 score = runpy.run_path(str(HOOKS / "codabench/score.py"))["main"]
@@ -128,6 +128,24 @@ def test_codabench(start, codabench):
     ]:
         with pytest.raises(SystemExit, match=words):
             codabench(url, *arguments)
+
+
+@pytest.mark.parametrize(("settings", "data", "end"), OPEN_ENDS)
+def test_an_open_end_is_a_number_on_the_platforms(start, codabench, evalai, settings, data, end):
+    _, client, token = start(**settings)
+    far = 9_999_999_999 if end == "high" else -9_999_999_999
+    assert codabench(client.base_url, token, data)[end] == far
+    output = evalai(client.base_url, KEY, data)
+    assert output["result"][0]["accuracies"][end.title()] == far
+    assert output["error"][0]["test_split"]["error_Score"] == abs(far)
+
+
+def test_codabench_gets_no_number_too_large_to_store(start, codabench):
+    _, client, token = start(labels=LABELS * 10**6, metric="mse")
+    far, near = (table(LABELS * 10**6 + gap).to_csv().encode() for gap in (200_000, 90_000))
+    with pytest.raises(SystemExit, match="no score that Codabench can store"):
+        codabench(client.base_url, token, far)
+    assert codabench(client.base_url, token, near)["high"] == 9_999_999_999
 
 
 def test_a_downloaded_signature_opens_nothing(start):

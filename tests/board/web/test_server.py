@@ -1,6 +1,7 @@
 """The JSON API and the page's text, on a real server on a loopback port."""
 
 import gzip
+import json
 import re
 import socket
 import subprocess
@@ -9,7 +10,7 @@ import sys
 import pytest
 
 from sklearn_gnc._cli import main
-from tests.board.web.support import EXAMPLES, LABELS, MARKUP, entry, table
+from tests.board.web.support import EXAMPLES, LABELS, MARKUP, OPEN_ENDS, entry, table
 
 for package in ("fastapi", "jinja2", "python_multipart", "uvicorn"):
     pytest.importorskip(package)
@@ -78,6 +79,28 @@ def test_a_final_score_far_from_its_interval_leaves_the_axis_alone(start):
     assert re.findall("<bdi>(.{6})", final) == ["honest", "baseli", "=1+1 &", "absent"]
     assert re.search(r">100\.000<.*>2,\d{3},\d{3}<.*&rarr;.*no entry", final, re.DOTALL)
     assert all(0 <= float(x) <= 100 for x in re.findall(r'x="([-\d.]+)%"', final))
+
+
+@pytest.mark.parametrize(("settings", "data", "end"), OPEN_ENDS)
+def test_an_open_end_is_null_in_json_and_infinite_elsewhere(start, capsys, settings, data, end):
+    board, client, _ = start(**settings)
+    infinity, words = {"low": ("-inf", "or less"), "high": ("inf", "or more")}[end]
+
+    def show(*options):
+        assert main(["board", "show", str(board._store.folder), *options]) == 0
+        return capsys.readouterr().out
+
+    answer = client.post("api/submissions", content=data).json()
+    assert [name for name in ("score", "low", "high") if answer[name] is None] == [end]
+    assert client.get("api/submissions").json()["submissions"][0][end] is None
+    assert client.get("api/board").json()["standings"][0][end] is None
+    assert json.loads(show("--json"))["standings"][0][end] is None
+    assert infinity in show().split()
+    assert f",{infinity}," in client.get("standings.csv").text
+    board.finalize()
+    page = client.get("").text
+    assert words in page
+    assert all(0 <= float(x) <= 100 for x in re.findall(r'(?:x|width)="([^"]+)%"', page))
 
 
 def test_connections_do_not_wait_to_fill_a_packet():

@@ -79,9 +79,12 @@ const number = (value, digits = 12) =>
 // Six digits, or to the unit, as in the final ranking.
 const exactText = (value) => (Math.abs(value) < 1e6 ? number(value, 6) : number(Math.round(value)));
 
+// JSON has null for infinity. An infinite score lies at its interval's open end.
 function interval({ score, low, high }) {
-  if (score === null) return "uncertified";
-  return `${number(score)} (${number(low ?? -Infinity)} to ${number(high ?? Infinity)})`;
+  if (low === null && high === null) return "uncertified";
+  if (low === null) return `${number(score ?? -Infinity)} (${number(high)} or less)`;
+  if (high === null) return `${number(score ?? Infinity)} (${number(low)} or more)`;
+  return `${number(score)} (${number(low)} to ${number(high)})`;
 }
 
 function button(label, method, path) {
