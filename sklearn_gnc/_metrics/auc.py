@@ -13,7 +13,7 @@ from sklearn_gnc._core.betting import Floats
 from sklearn_gnc._core.chernoff import ChernoffEvidence
 from sklearn_gnc._core.evidence import Evidence
 from sklearn_gnc._metrics.base import Metric, Question, Rows, Shape, match_shape
-from sklearn_gnc._metrics.blocks import block_test
+from sklearn_gnc._metrics.blocks import block_test, joint_tests
 from sklearn_gnc._metrics.class_blocks import class_test
 from sklearn_gnc._metrics.columns import Columns, Test, placements
 from sklearn_gnc._metrics.entries import Entries
@@ -98,6 +98,8 @@ class RocAuc(RankingMetric):
             tests.append(rate_test(guess, every, precision=False, macro=not weighted))
         if not (classes and tests):
             tests.append(self._averaged([block_test(guess, column) for column in every]))
+        if guess is not None and not (form.exclusive or weighted) and form.groups is None:
+            tests += joint_tests(guess)
         return tests
 
     def _finite_test(

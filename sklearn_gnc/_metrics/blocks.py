@@ -1,4 +1,4 @@
-"""The test for one column's AUC, or for the difference of two models' AUCs.
+"""The tests for a column's AUC or a mean of them, or for the difference of two models'.
 
 Disjoint blocks of units are independent. In each, the pairs of a positive and a negative row from
 different units have the true AUC as the ratio of expected wins to expected weight. So the betting
@@ -17,7 +17,9 @@ import numpy as np
 
 from sklearn_gnc._core.average import Ends
 from sklearn_gnc._core.betting import BettingEvidence, Floats
+from sklearn_gnc._core.class_ratios import Errors, Tallies
 from sklearn_gnc._core.evidence import Evidence
+from sklearn_gnc._core.macro import Averaging, MacroEvidence, MacroPlan
 from sklearn_gnc._metrics.columns import Columns, Test, placements
 
 _DEPTHS = np.array([1, 2, 3, 4, 6, 8])
@@ -26,6 +28,9 @@ _ONES = np.ones(len(_FLOORS))
 _MOST_RATIO = 16
 _MOST_FOLDS = 10
 _MOST_PARTITIONS = 8
+_JOINT_SIZES = (2, 4, 8)
+_JOINT_CELLS = 50_000
+_LOST_PAIRS = Errors(missed=1, false=0)
 _NEEDED = 4.5  # the log wealth that an ordinary level asks for
 _NEGLIGIBLE = 1e-50  # a weight whose powers could underflow
 
@@ -100,6 +105,51 @@ def block_test(guess: Columns | None, column: int) -> Test:
         return Ends(tests[ends[0]], tests[ends[1]], estimate)
 
     return test
+
+
+def joint_tests(guess: Columns) -> list[Test]:
+    """Fix bets on the mean of all columns' AUCs, in which the columns' errors partly cancel.
+
+    All columns share the same blocks of rows, which are dealt without regard to their labels. A
+    column's AUC is the ratio of a block's expected wins to its expected pairs, just as a label's
+    recall is that of a row's hits to its true labels. So the test of a macro average applies.
+    """
+    return [_joint_test(guess, size) for size in _JOINT_SIZES]
+
+
+def _joint_test(guess: Columns, size: int) -> Test:
+    seen = _joint_tallies(guess, size, np.random.default_rng(0), 1.0)
+
+    def test(
+        columns: Columns, estimate: float, rng: np.random.Generator, repeats: float
+    ) -> Evidence:
+        tallies, count = _joint_tallies(columns, size, rng, repeats), len(columns)
+        growth = tallies.counts.sum() / seen.counts.sum()  # this follows from the row counts
+        plan = MacroPlan.of(seen._replace(counts=seen.counts * growth), _LOST_PAIRS)
+        return MacroEvidence(tallies, _LOST_PAIRS, plan, estimate, Averaging((count, count)))
+
+    return test
+
+
+def _joint_tallies(
+    columns: Columns, size: int, rng: np.random.Generator, repeats: float
+) -> Tallies:
+    """Tally the pairs and wins of blocks of ``size`` rows, averaged over several partitions."""
+    assert columns.groups is None  # each row is dealt as a unit of its own
+    count, found = max(len(columns.shares) // size, 1), []
+    partitions = min(max(_JOINT_CELLS // columns.scores.size, 1), _MOST_PARTITIONS)
+    for _ in range(partitions):
+        rows = rng.permutation(len(columns.shares))[: count * size]
+        folds = drawn_folds(columns.scores.shape[2], count, rng)
+        # A block's pairs weigh most, and then 1, if half of its rows are positive.
+        dealt = rows, columns.shares[rows] / (size / 2), folds, np.arange(len(rows)) // size
+        found.append([np.vstack(_sorted_blocks(columns, c, *dealt)) for c in range(len(columns))])
+    sums = np.concatenate(found, axis=-1)
+    label, block = np.nonzero(sums[:, -1] > 0)
+    wins, pairs = sums[label, :-1, block].T, np.minimum(sums[label, -1, block], 1.0)
+    hits = np.clip(_contrast(wins) + columns.paired * pairs / 2, 0, pairs)[None]
+    counts = np.full(count * partitions, repeats / partitions)
+    return Tallies(block, label, pairs, hits, hits, counts, len(columns), multilabel=True)
 
 
 def _outline(guess: Columns, column: int, whole: bool) -> _Outline | None:

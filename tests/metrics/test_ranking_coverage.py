@@ -69,7 +69,7 @@ def errors_are_rare(scoring, kind, design, copies=1, **changes):
     [
         *(("roc_auc", "two", d) for d in ("blind", "weights", "groups", "paired weights groups")),
         ("roc_auc", "rare", ""),
-        ("roc_auc", "multilabel", ""),
+        *(("roc_auc", "multilabel", d) for d in ("", "paired weights")),
         ("roc_auc_ovr", "four", ""),
         ("roc_auc_ovr_weighted", "four", "paired"),
         ("roc_auc_ovo_weighted", "four", ""),
@@ -109,6 +109,37 @@ def test_blocks_are_unbiased_with_weights_groups_and_floors(whole, size):
     values, weights = blocks._partitions(columns, 0, blocks._Design(whole, 2, (0.3, 0.1)), rng, 12)
     assert np.average(values, weights=weights) == pytest.approx(truth, abs=0.012)
     assert abs(roc_auc_score(base.y, by_fold[0]) - truth) > 0.05
+
+
+@pytest.mark.parametrize("size", [2, 8])
+@pytest.mark.parametrize("models", [1, 2])
+def test_joint_blocks_are_unbiased_for_each_label(size, models):
+    first, second = people("multilabel", 2.0), people("multilabel", 0.5)
+    shares, rng = first.weights / 4, np.random.default_rng(0)
+    by_fold = np.array([[first.scores, 7 + second.scores], [second.scores, -first.scores]])[:models]
+    columns = Columns(first.y.T, by_fold.transpose(3, 0, 1, 2), shares, None, False, False)
+    own = [
+        np.mean([roc_auc_score(first.y, s, average=None, sample_weight=shares) for s in folds], 0)
+        for folds in by_fold
+    ]
+    dealt = [blocks._joint_tallies(columns, size, rng, 1.0) for _ in range(20)]
+    wins, pairs = np.sum([(t.per_class(t.hits[0]), t.per_class(t.true)) for t in dealt], axis=0)
+    truth = own[0] if models == 1 else (1 + own[0] - own[1]) / 2
+    assert wins / pairs == pytest.approx(truth, abs=0.02)
+    assert dealt[0].counts.sum() == pytest.approx(SIZE // size)
+
+
+def test_independent_labels_narrow_the_interval_and_copies_of_one_do_not():
+    def width(labels, copies):
+        rng = np.random.default_rng(0)
+        y = rng.random((2, 2000, labels)) < 0.3
+        y, scores = (part.repeat(copies, axis=2) for part in (y, y + rng.normal(size=y.shape)))
+        guess, hidden = map(Rows, y, scores)
+        test = recognise("roc_auc").pose(guess, None, Shape(2000)).weigh(hidden, rng)
+        return test.upper(-4.6) - test.lower(-4.6)
+
+    error = 0.0115  # the standard error of one label's AUC
+    assert width(9, 1) < 2 * 2.33 * error < width(1, 9)
 
 
 def test_random_blocks_are_unbiased_where_most_have_one_class():
