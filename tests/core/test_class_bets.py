@@ -37,6 +37,7 @@ def draw(scoring, seed, pair):
     rng = np.random.default_rng(seed)
     chances, size, groups = cell_chances(rng), rng.integers(1, 4), rng.choice([40, 400])
     guess, cells = rng.choice(27, (2, size * groups), p=chances)
+    guess[:3] = cells[:3] = [0, 13, 26]  # each class once, so that every score is defined
     names, metric = np.arange(size * groups) // size, recognise(scoring)
     guess, hidden = as_rows(guess, groups=names), as_rows(cells, groups=names)
     shape = Shape(groups, grouped=True)

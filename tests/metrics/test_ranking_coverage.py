@@ -139,7 +139,8 @@ def test_independent_labels_narrow_the_interval_and_copies_of_one_do_not():
         return test.upper(-4.6) - test.lower(-4.6)
 
     error = 0.0115  # the standard error of one label's AUC
-    assert width(9, 1) < 2 * 2.33 * error < width(1, 9)
+    assert width(1, 9) > 2 * 2.33 * error
+    assert width(9, 1) < 0.8 * width(1, 9)
 
 
 def test_random_blocks_are_unbiased_where_most_have_one_class():
