@@ -146,10 +146,10 @@ class Checker:
         return self._ledger.expired()
 
     def status(self) -> Status:
-        return self._ledger.account().status
+        return self._ledger.read(lambda account: account.status)
 
     def memory(self) -> Memory:
-        return self._ledger.account().memory
+        return self._ledger.read(lambda account: account.memory.copy())
 
     def history(self) -> pd.DataFrame:
         import pandas as pd
@@ -159,7 +159,7 @@ class Checker:
         return pd.DataFrame(rows, columns=_HISTORY_COLUMNS).astype(dict.fromkeys(numeric, float))
 
     def require_open(self) -> None:
-        _require_open(self._ledger.account())
+        self._ledger.read(_require_open)
 
     def require_alike(self, X: Any, y: np.ndarray | None) -> None:
         """Refuse rows whose columns or labels are of another form."""
@@ -197,12 +197,20 @@ class Checker:
 
         Ask each before taking the next. A failure of the first is charged for telling which it was.
         """
+
+        def weigh_only_column() -> Evidence:
+            (column,) = function(*self._rows.lend())
+            return tests[0](column)
+
+        if len(tests) == 1:  # one seal is quicker than two
+            yield Query(scale, sealed(weigh_only_column))
+            return
         columns = sealed(lambda: function(*self._rows.lend()))
         if columns is None or len(columns) != len(tests):
             yield Query(scale, None, len(tests) > 1)
             return
         for place, (test, column) in enumerate(zip(tests, columns, strict=True)):
-            yield Query(scale, sealed(partial(test, column)), place == 0 and len(tests) > 1)
+            yield Query(scale, sealed(partial(test, column)), place == 0)
 
     # Ways out
 

@@ -39,7 +39,7 @@ def learn(
 
 def recalled(checker: Checker, topic: str) -> dict:
     """Return what is known about a topic. It follows from released answers."""
-    return checker.memory().questions.get(topic, {})
+    return checker._ledger.read(lambda account: account.memory.questions.get(topic, {}))
 
 
 def note(checker: Checker, topic: str, **facts: object) -> None:

@@ -9,10 +9,10 @@ import shutil
 import tempfile
 import threading
 import weakref
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from sklearn_gnc._core.account import Account
 from sklearn_gnc._core.check import opening_level
@@ -20,6 +20,8 @@ from sklearn_gnc._digests import label_digest
 from sklearn_gnc._ledger.file import LedgerFile
 from sklearn_gnc._ledger.records import Entry, Header, Transaction
 from sklearn_gnc.exceptions import LedgerError
+
+T = TypeVar("T")
 
 _ALIVE: weakref.WeakValueDictionary[tuple[int, str, Path], Ledger] = weakref.WeakValueDictionary()
 
@@ -120,13 +122,17 @@ class Ledger:
 
     def account(self) -> Account:
         """Return a copy of the account."""
+        return self.read(Account.copy)
+
+    def read(self, part: Callable[[Account], T]) -> T:
+        """Take a part of the account without copying the whole. ``part`` must not change it."""
         self._require_own_process()
         with self._lock:
             if self._open is None and self._file is not None:
-                return self._file.read()[1]
+                return part(self._file.read()[1])
             current = self._account if self._open is None else self._open.account
             assert current is not None
-            return current.copy()
+            return part(current)
 
     def entries(self) -> list[Entry]:
         """Return every answer released so far."""
