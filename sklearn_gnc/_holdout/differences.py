@@ -21,7 +21,7 @@ from sklearn_gnc._holdout.checker import Checker, Prediction
 from sklearn_gnc._holdout.seal import sealed
 from sklearn_gnc._metrics.base import Metric, Question, Rows, Scale, paired
 
-_IN_MEMORY = 2**20  # bytes; the rest goes to a temporary file without a name
+_IN_MEMORY = 2**18  # bytes; the rest goes to a temporary file without a name
 _AVERAGED = 0.8  # about what averaging over the fold models leaves of a difference's noise
 
 

@@ -251,6 +251,8 @@ class CappedLoss(Metric):
             assert values is not None
             values = values + (score - forecast.score)
             forecast = replace(forecast, score=score, rehearsal=rehearsal)
+        # A search keeps every candidate's question, whose functions must not hold the guess rows'.
+        near, far = near and replace(near, values=None), replace(far, values=None)
         per_unit = far.units
         return Question(
             scale,
@@ -293,6 +295,7 @@ def by_output(guess: Sample, draft: Callable[[Sample], Draft]) -> Draft:
     forecasts = [part.forecast for part in parts if part.forecast is not None]
     rehearsal = Average([forecast.rehearsal for forecast in forecasts], weights)
     forecast, values = linear_forecast(forecasts, [p.values for p in parts], weights, rehearsal)
+    parts = [replace(part, values=None) for part in parts]
     cap, to_value = max(part.cap for part in parts), parts[0].to_value
     return Draft(float(spans.sum()), cap, weigh, uncapped, forecast, values, None, to_value)
 

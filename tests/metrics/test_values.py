@@ -3,6 +3,7 @@
 import gc
 import tracemalloc
 import weakref
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -181,7 +182,7 @@ def test_questions_and_evidence_keep_no_rows_alive(scoring):
     tracemalloc.start()
     try:
         question = metric.pose(rows, rows.classes, Shape(20_000))
-        kept = [question.weigh(rows, rng), question.forecast]
+        kept = [question.weigh(rows, rng), replace(question, values=None)]
         arrays = [weakref.ref(y), weakref.ref(rows.prediction)]
         del y, scores, rows
         gc.collect()
