@@ -89,8 +89,9 @@ class Verdict:
         undecided: they may be better or worse.
     regret : float
         The most by which any candidate that has a certificate can truly beat the winner, in the
-        metric's units. For an unbounded loss, each row's difference is limited as in
-        ``Holdout.compare``, and the regret is infinite if no bound below that limit holds.
+        metric's units. It is never more than the candidates' intervals allow. An unbounded loss
+        is capped as in ``Holdout.compare`` or in those intervals, and the regret is infinite if
+        neither gives a bound.
     metric : str
         The metric's name.
     confidence : float

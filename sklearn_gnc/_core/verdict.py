@@ -8,13 +8,14 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from sklearn_gnc._core.account import Account
 from sklearn_gnc._core.betting import Floats
+from sklearn_gnc._core.certificate import Certificate
 from sklearn_gnc._core.coding import log_chance_of
 from sklearn_gnc._core.forecast import deviations
 from sklearn_gnc._core.menus import step_share
@@ -149,3 +150,11 @@ def check_verdict(account: Account, rivals: Sequence[Rival], miss: float) -> Dec
             break
     account.log_level = log_level
     return Decision(worse, regret)
+
+
+def sharpen(decision: Decision, winner: Certificate, rivals: Mapping[int, Certificate]) -> Decision:
+    """Add what the candidates' own intervals imply. They hold with it, so that costs nothing."""
+    leads = {place: own.high - winner.low for place, own in rivals.items()}
+    worse = {*decision.worse, *(place for place, lead in leads.items() if lead < 0)}
+    most = max((lead for place, lead in leads.items() if place not in worse), default=0.0)
+    return Decision(sorted(worse), min(decision.regret, most))

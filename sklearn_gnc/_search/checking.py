@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sklearn_gnc._core.certificate import Certificate, Verdict
+from sklearn_gnc._core.verdict import sharpen
 from sklearn_gnc._holdout import Prediction
 from sklearn_gnc._holdout.models import describe
 from sklearn_gnc._metrics.bounded import RowFunction
@@ -106,12 +107,14 @@ def conclude(
             raise
         return Claims(withdrawn=f"The winner is uncertified, because {CLOSED}.")
     certificate = own if answer is None else answer.certificate
-    compared = sum(
-        choice.key in c and c[choice.key].status != "uncertified" for c in checks.candidates
-    )
-    if decision is None or compared == 1 < len(checks.candidates):
-        return Claims(certificate)
     index = {p[choice.key].place: i for i, p in enumerate(scores.posed) if choice.key in p}
+    found = {place: checks.candidates[i][choice.key] for place, i in index.items()}
+    rivals = {p: c for p, c in found.items() if c.status != "uncertified" and p != posed.place}
+    if decision is None or (not rivals and len(checks.candidates) > 1):
+        return Claims(certificate)
+    decision = sharpen(decision, own, rivals)
+    if nearest and nearest[0] in decision.worse:
+        nearest = None
     worse = tuple(sorted(index[place] for place in decision.worse))
     verdict = Verdict(int(choice.winner), worse, decision.regret, own.metric, own.confidence)
     return Claims(certificate, verdict, nearest and (index[nearest[0]], nearest[1]))

@@ -12,6 +12,7 @@ from sklearn_gnc._core import check, sequential, verdict
 from sklearn_gnc._core.account import Account
 from sklearn_gnc._core.betting import BettingEvidence
 from sklearn_gnc._core.binomial import BinomialEvidence
+from sklearn_gnc._core.certificate import Certificate
 from sklearn_gnc._core.coding import log_chance_of
 from sklearn_gnc._core.conclusion import final_going_on, set_aside
 from sklearn_gnc._core.forecast import deviations
@@ -129,3 +130,18 @@ def test_repeats_are_free_and_changes_fit_within_what_was_prepaid():
         check.repeat(account, True)
     assert account.log_level == paid
     assert math.exp(paid) + changes <= 1
+
+
+@pytest.mark.parametrize(
+    ("given", "expected"),
+    [
+        (([], math.inf), ([1], 0.375)),
+        (([3], math.inf), ([1, 3], 0.0)),  # touching intervals allow a tie
+        (([2], 0.125), ([1, 2], 0.125)),
+        (([2, 3], 0.125), ([1, 2, 3], 0.0)),
+    ],
+)
+def test_a_verdict_takes_in_what_the_intervals_imply(given, expected):
+    ends = [(0.5, 0.75), (0.0, 0.25), (0.25, 0.5), (0.125, 0.875)]
+    winner, *others = (Certificate(low, low, high, 0.95, "f1", "passed") for low, high in ends)
+    assert verdict.sharpen(verdict.Decision(*given), winner, dict(enumerate(others, 1))) == expected

@@ -40,6 +40,18 @@ def test_regression(scoring):
     assert_finds_the_bad_ones(fitted.fit(*draw(3000, NOISE, 0)))
 
 
+@pytest.mark.parametrize("scoring", ["r2", "roc_auc"])
+@pytest.mark.parametrize("final", [None, False])
+def test_a_verdict_on_few_rows_says_all_that_the_intervals_do(scoring, final):
+    fitted = search(range(4), scoring=scoring, final=final)
+    if scoring == "r2":
+        fitted.set_params(estimator=Reading())
+    table, verdict = fitted.fit(*draw(200, NOISE, 0)).certificates_, fitted.verdict_
+    leads = table["high"].drop(verdict.best) - table["low"][verdict.best]
+    assert verdict.regret <= leads.max() < np.inf
+    assert set(leads.index[leads < 0]) <= set(verdict.worse)
+
+
 @pytest.mark.parametrize("scoring", ["accuracy", "roc_auc"])
 def test_copies_within_a_group_count_once(scoring):
     X, y = draw(3000, NOISE, 0)
