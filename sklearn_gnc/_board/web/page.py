@@ -30,7 +30,9 @@ class Axis:
         self.exact = exact
         # An exact score may lie far outside a capped interval, so it must not set the range.
         names = ("low", "high") if exact else ("score", "low", "high")
-        shown = finite_values(rows, names)
+        # Nor must a wild entry with an open end, beside which all others would look alike.
+        closed = [row for row in rows if len(finite_values([row], ("low", "high"))) == 2]
+        shown = finite_values(closed or rows, names)
         self.decimals, self.score_decimals = decimals(rows, names), decimals(rows, ["score"])
         low, high = min(shown, default=0.0), max(shown, default=1.0)
         step = step_for(3 * (high - low) or 1.0)
@@ -46,7 +48,7 @@ class Axis:
 
     def span(self, low: float, high: float) -> tuple[float, float]:
         """Return a bar's start and width. An open end reaches the edge."""
-        start, end = max(self.place(low), 0.0), min(self.place(high), 100.0)
+        start, end = (min(max(self.place(value), 0.0), 100.0) for value in (low, high))
         return start, round(end - start, 2)
 
     def text(self, value: float) -> str:

@@ -6,6 +6,7 @@ import re
 import socket
 import subprocess
 import sys
+from math import inf
 
 import pytest
 
@@ -16,6 +17,7 @@ for package in ("fastapi", "jinja2", "python_multipart", "uvicorn"):
     pytest.importorskip(package)
 
 from sklearn_gnc._board.web import serving, uploads  # noqa: E402
+from sklearn_gnc._board.web.page import Axis  # noqa: E402
 
 
 def test_a_team_checks_submits_and_picks(start):
@@ -79,6 +81,13 @@ def test_a_final_score_far_from_its_interval_leaves_the_axis_alone(start):
     assert re.findall("<bdi>(.{6})", final) == ["honest", "baseli", "=1+1 &", "absent"]
     assert re.search(r">100\.000<.*>2,\d{3},\d{3}<.*&rarr;.*no entry", final, re.DOTALL)
     assert all(0 <= float(x) <= 100 for x in re.findall(r'x="([-\d.]+)%"', final))
+
+
+def test_an_open_end_does_not_squeeze_the_other_bars():
+    rows = [{"score": 0.7, "low": 0.6, "high": 0.8}, {"score": -22.0, "low": -inf, "high": -21.0}]
+    axis = Axis(rows)
+    assert axis.span(0.6, 0.8) == (0, 100)
+    assert axis.span(-inf, -21.0) == (0, 0)
 
 
 @pytest.mark.parametrize(("settings", "data", "end"), OPEN_ENDS)
