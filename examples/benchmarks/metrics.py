@@ -145,6 +145,8 @@ def tasks_of(name: str, scorer: Any) -> Iterator[str]:
     numeric = parts.function.__module__.endswith("_regression") and parts.response == ("predict",)
     averaged = re.search("macro|micro|weighted|samples|_ov|top_k|quadratic", name)
     for task in NUMBERS if numeric else MANY + LABELS if averaged else TWO + MANY + LABELS:
+        if name == "d2_log_loss_score" and task in LABELS:  # it has no certificate
+            continue
         try:
             if np.isfinite(score(scorer, task, "plain", np.arange(0, 20_000, 20))):
                 yield task
