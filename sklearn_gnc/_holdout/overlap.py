@@ -12,7 +12,7 @@ from scipy import sparse
 
 from sklearn_gnc import _sklearn
 
-_BLOCK_CELLS = 2**14
+_BLOCK_CELLS = 2**16
 _DEVIATIONS = 6
 _LEAST_ROWS = 20
 
