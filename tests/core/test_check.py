@@ -182,6 +182,18 @@ def test_compression_never_raises_the_wealth(seed, weighted, bound, stake):
     assert exact - 1 - 0.1 * abs(exact) < compressed <= exact + 1e-9
 
 
+@pytest.mark.parametrize("weighted", [False, True])
+@pytest.mark.parametrize("bet", [-1.0, -0.3, 0.3, 1.0])
+def test_compression_costs_an_ordinary_bet_little(weighted, bet):
+    """It costs more where one unit can nearly ruin the bet, which the test above includes."""
+    rng = np.random.default_rng(0)
+    values, shares = rng.beta(4, 1, 5000), rng.beta(0.3, 1, 5000) if weighted else None
+    points, point_shares, counts = betting.compress(values, shares)
+    exact = np.log1p(bet * (shares if weighted else 1) * (values - 0.5)).sum()
+    assert len(points) < 1000
+    assert np.log1p(bet * point_shares * (points - 0.5)) @ counts > exact - 0.02 * abs(exact)
+
+
 @seeded
 @given(st.integers(0, 2**32), st.integers(1, 400), st.floats(-80, -0.05))
 def test_every_test_is_monotone_in_the_bound(seed, size, log_level):
