@@ -51,8 +51,16 @@ class Agreement(ConfusionMetric):
         known = super().known(guesses, classes)
         if known is not None and len(known) > _MOST_CLASSES:
             raise ValueError(f"{self.name} takes at most {_MOST_CLASSES} classes; use accuracy.")
-        if self.power and self.labels is None and known is not None and len(guesses) == 2:
-            for rows in guesses:
+        if self.power and self.labels is None and known is not None:
+            # scikit-learn numbers the classes that occur, so one row of another moves the score.
+            # With two classes it only scales every cost alike.
+            consecutive = known.dtype.kind in "iuf" and (np.diff(known) == 1).all()
+            if len(known) > 2 and not consecutive:
+                raise ValueError(
+                    f"{self.name} depends on every class between the known ones, however rare. "
+                    "List all classes in order in labels=, or use consecutive whole numbers."
+                )
+            for rows in guesses if len(guesses) == 2 else ():
                 places = inputs.class_codes(inputs.known_classes(rows, rows.classes), known)
                 if np.ptp(places) >= len(places):
                     raise ValueError(

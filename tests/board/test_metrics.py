@@ -218,3 +218,11 @@ def test_tests_hold_over_secret_splits(metric, labels, form):
         errors[0] += [refutes(unit, math.log(0.2)) for refutes in tests]
         errors[1] += [evidence.estimate > unit, evidence.estimate < unit]
     assert errors[0].max() <= 0.2 * 60 < errors[1].max()  # the bare estimate is caught
+
+
+def test_a_board_knows_all_its_grades_so_they_may_have_gaps(tmp_path):
+    target, called = (2 ** (FORMS["grade"](SIGNALS + size * ERRORS) - 9) for size in (0, 0.5))
+    board = create(tmp_path, table(target), metric="quadratic_kappa")
+    pool, answer = rows_of(board, CHECK, PRIVATE), board.submit("a", table(called))
+    truth = metrics.cohen_kappa_score(target[pool], called[pool], weights="quadratic")
+    assert answer.low <= truth <= answer.high < answer.low + 0.3

@@ -10,11 +10,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 from sklearn import metrics
+from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.dummy import DummyClassifier
 from sklearn.metrics import get_scorer, make_scorer
 from sklearn.neighbors import KNeighborsClassifier
 
-from sklearn_gnc import Holdout
+from sklearn_gnc import GnCSearchCV, Holdout
 from sklearn_gnc._metrics.base import Rows, Shape, paired
 from sklearn_gnc._metrics.marks import Marks
 from sklearn_gnc._metrics.recognition import recognise
@@ -40,10 +41,8 @@ AVERAGES = [
     *(fbeta(beta=2, average=average) for average in ("micro", "macro", "weighted")),
     *("jaccard_micro", "precision_macro"),
 ]
-SINGLE_LABEL = [
-    *(kappa(weights=weights) for weights in (None, "linear", "quadratic")),
-    *("matthews_corrcoef", "balanced_accuracy", ADJUSTED),
-]
+SINGLE_LABEL = [kappa(), "matthews_corrcoef", "balanced_accuracy", ADJUSTED]
+ORDERED = [kappa(weights="linear"), kappa(weights="quadratic")]
 SAMPLES = ["f1_samples", "jaccard_samples", precision(average="samples", zero_division=1)]
 LIKELIHOODS = ["positive_likelihood_ratio", "neg_negative_likelihood_ratio"]
 WEIGHTS = np.random.default_rng(0).exponential(size=300) * (np.arange(300) % 7 > 0)
@@ -60,6 +59,10 @@ def listing(labels):
 def cases():
     yield classified(4, "text"), [*AVERAGES, *SINGLE_LABEL, *listing(["yes", "maybe", "absent"])]
     yield classified(4, "text"), [kappa(labels=["yes", "never", "no"], weights="linear")]
+    yield classified(4, "signs"), [kappa(labels=[-1, 0, 1, 5, 9], weights="quadratic")]
+    for problem in (classified(4), classified(3, "floats"), classified(2, "signs")):
+        yield problem, ORDERED
+    yield classified(2, "text"), ORDERED
     yield classified(2, "text"), [fbeta(beta=b, pos_label="no") for b in (0, 0.5, 1, math.inf)]
     yield classified(2, "booleans"), ["f1", "jaccard", "matthews_corrcoef", ADJUSTED]
     yield multilabelled(4, True), [*AVERAGES, *SAMPLES, *listing([3, 1])]
@@ -193,6 +196,10 @@ def test_a_constant_prediction_has_no_correlation():
         (lambda: multilabelled(4, True), jaccard(average="macro", labels=[4]), "columns"),
         (lambda: classified(4), jaccard(average="macro", labels=["a"]), "mix text"),
         (lambda: relabelled(classified(2), np.zeros_like), kappa(), "one class"),
+        (lambda: classified(4, "signs"), ORDERED[0], "in labels="),
+        (lambda: classified(4, "floats"), ORDERED[1], "in labels="),
+        (lambda: classified(4, "text"), ORDERED[0], "in labels="),
+        (lambda: classified(4, "objects"), ORDERED[1], "in labels="),
     ],
 )
 def test_rows_that_do_not_suit_a_metric_are_refused_free_of_charge(problem, scoring, message):
@@ -201,7 +208,7 @@ def test_rows_that_do_not_suit_a_metric_are_refused_free_of_charge(problem, scor
 
 @settings(max_examples=60, deadline=None, derandomize=True)
 @given(
-    st.sampled_from([*AVERAGES, *SINGLE_LABEL]),
+    st.sampled_from([*AVERAGES, *SINGLE_LABEL, *ORDERED]),
     st.integers(0, 2**32),
     st.sampled_from([1, 2, 5, 40]),
     st.sampled_from([-0.7, -5.0, -3000.0]),
@@ -263,9 +270,30 @@ def test_a_plan_owes_nothing_to_the_units_that_it_does_not_count(scoring, groupe
 
 
 def test_kappa_places_the_classes_in_sorted_order_whatever_the_models():
-    rng, classes = np.random.default_rng(0), np.array(["low", "middle", "high"])
+    rng, classes = np.random.default_rng(0), np.array([2, 3, 1])
     y, other = rng.choice(classes, (2, 300))
-    called = np.where(y == "high", other, y)
+    called = np.where(y == 1, other, y)
     question = recognise(kappa(weights="quadratic")).pose(None, classes, Shape(300))
     score = question.scale.to_score(question.weigh(Rows(y, called, classes), rng).estimate)
     assert score == pytest.approx(metrics.cohen_kappa_score(y, called, weights="quadratic"))
+
+
+@pytest.mark.parametrize("weights", ["linear", "quadratic"])
+def test_weighted_kappa_is_not_misled_by_an_unseen_class_between_others(weights):
+    rng = np.random.default_rng(0)
+    y = np.r_[rng.choice([1, 2, 4, 5], 100_000, p=[0.3, 0.2, 0.2, 0.3]), 3]
+    X = y[:, None] + rng.normal(0, 0.6, (len(y), 1))
+
+    def searched(**options):
+        scorer = kappa(weights=weights, **options)
+        search = GnCSearchCV(LinearDiscriminantAnalysis(), {}, scoring=scorer)
+        return search.fit(X[:15_000], y[:15_000])
+
+    with pytest.warns(UserWarning, match="in labels="):
+        assert searched().best_certificate_.status == "uncertified"
+    search = searched(labels=[1, 2, 3, 4, 5])
+    truth = metrics.cohen_kappa_score(y, search.predict(X), weights=weights)
+    low, high = search.best_certificate_.low, search.best_certificate_.high
+    assert low < truth < high < low + 0.06
+    # Without its one row of class 3, the population has quite another score.
+    assert metrics.cohen_kappa_score(y[:-1], search.predict(X[:-1]), weights=weights) < low
