@@ -161,6 +161,7 @@ def _outline(guess: Columns, column: int, whole: bool) -> _Outline | None:
     each = [placements(ranks[0], positive, shares) for ranks in guess.ranks[column]]
     rates, influence = (_contrast(np.array(parts)) for parts in zip(*each, strict=True))
     score = float(np.average(rates, weights=shares * positive)) + guess.paired / 2
+    score = min(max(score, 0.0), 1.0)  # rounding can carry it past an end
     influence, masses = guess.per_unit(influence), guess.per_unit(shares)
     if whole:
         sides = (_side(influence / 2, masses),) * 2

@@ -16,6 +16,7 @@ from sklearn.model_selection import KFold
 from sklearn.neighbors import KNeighborsClassifier
 
 from sklearn_gnc import GnCSearchCV, Holdout
+from sklearn_gnc._core.betting import BettingEvidence
 from sklearn_gnc._metrics.base import Rows, Shape, paired
 from sklearn_gnc._metrics.recognition import recognise
 from sklearn_gnc.exceptions import UncertifiedWarning
@@ -215,3 +216,19 @@ def test_a_class_of_vanishing_weight_in_the_guess_rows_still_gives_a_test():
     )
     test = question.weigh(replace(hidden, groups=np.arange(400)), rng)
     assert 0.5 < test.lower(-3.0) < test.upper(-3.0) < 1
+
+
+def test_rounding_never_carries_a_perfect_weighted_auc_out_of_range(monkeypatch):
+    largest = []
+
+    def recording(values, *others, **options):
+        largest.append(values.max())
+        return BettingEvidence(values, *others, **options)
+
+    monkeypatch.setattr("sklearn_gnc._metrics.blocks.BettingEvidence", recording)
+    y, metric = np.arange(400) % 2, recognise("roc_auc")
+    for rng in map(np.random.default_rng, range(10)):
+        weights, groups = rng.exponential(size=400), np.arange(400) // 4
+        rows = Rows(y, y + rng.random(400) / 2, np.arange(2), weights, groups)
+        metric.pose(rows, rows.classes, Shape(100, True, True)).weigh(rows, rng)
+    assert max(largest) == 1
