@@ -23,7 +23,7 @@ from sklearn_gnc._guessing import make_guess, mechanism_name, storable
 from sklearn_gnc._holdout.checker import Answer, Checker, Prediction
 from sklearn_gnc._holdout.differences import Differences
 from sklearn_gnc._holdout.repeats import VERSION, Digest, is_repeat
-from sklearn_gnc._holdout.seal import sealed
+from sklearn_gnc._holdout.seal import muted_arithmetic, sealed
 from sklearn_gnc._metrics.base import Metric, Question, Rows
 from sklearn_gnc.guesses import Guess
 
@@ -119,7 +119,7 @@ class Batch:
         ``leader`` is the place of the candidate that wins unless the holdout refutes it. It owes
         nothing to these answers, so the share for a final answer about it is set aside first.
         """
-        with self._checker._ledger.transaction() as transaction:
+        with self._checker._ledger.transaction() as transaction, muted_arithmetic():
             account, record = transaction.account, transaction.recall(self._key)
             if is_repeat(account, record, self._hidden):
                 self.replayed, self.first = True, record["first"]
@@ -147,7 +147,7 @@ class Batch:
         item, hidden = self._items[winner], Digest()
         evidence = refit and _measure(item.checker, item.question, refit, hidden)[0]
         others, rivals = self._rivals(winner)
-        with self._checker._ledger.transaction() as transaction:
+        with self._checker._ledger.transaction() as transaction, muted_arithmetic():
             account, record = transaction.account, transaction.recall(self._key)
             exact = self._is_exact
             found = record.get(slot := f"{winner}/{exact}")

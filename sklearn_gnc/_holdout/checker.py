@@ -23,7 +23,7 @@ from sklearn_gnc._core.account import Account, Memory, Status
 from sklearn_gnc._core.certificate import Certificate, uncertified
 from sklearn_gnc._core.check import Menu, Option
 from sklearn_gnc._core.paper import PaperMenu, check_paper, count_values
-from sklearn_gnc._holdout.seal import sealed
+from sklearn_gnc._holdout.seal import muted_arithmetic, sealed
 from sklearn_gnc._ledger import Ledger, Transaction
 from sklearn_gnc.exceptions import HoldoutClosedError
 
@@ -219,7 +219,7 @@ class Checker:
 
         If none passes, which takes a menu without the whole range, the holdout closes and raises.
         """
-        with self._answering() as transaction:
+        with self._answering() as transaction, muted_arithmetic():
             account, evidence = transaction.account, query._evidence
             noise = partial(self._noise, account)
             menu = policy.menu(Context(account.status, account.memory, noise))
@@ -238,7 +238,7 @@ class Checker:
 
     def final(self, queries: Sequence[tuple[Query, str]], source: str = "final") -> list[Answer]:
         """Close the holdout with exact scores, for queries that come with their labels."""
-        with self._answering() as transaction:
+        with self._answering() as transaction, muted_arithmetic():
             core.close(transaction.account)
             answers = []
             for query, label in queries:

@@ -14,6 +14,8 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, TypeVar
 
+import numpy as np
+
 T = TypeVar("T")
 
 _lock = threading.Lock()
@@ -90,6 +92,11 @@ def _unmute() -> None:
     for name in _WARNING_HOOKS:
         if isinstance(hook := getattr(warnings, name), _MutedCall):
             setattr(warnings, name, hook.function)
+
+
+def muted_arithmetic() -> np.errstate:
+    """Mute NumPy for our own tests, which run unsealed. An overflow would tell of the rows."""
+    return np.errstate(all="ignore")
 
 
 def sealed(work: Callable[[], T]) -> T | None:

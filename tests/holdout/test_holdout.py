@@ -5,6 +5,7 @@ import sys
 import threading
 import warnings
 from functools import partial
+from traceback import extract_stack
 
 import numpy as np
 import pandas as pd
@@ -18,6 +19,7 @@ from sklearn.preprocessing import OneHotEncoder, StandardScaler
 from sklearn.tree import DecisionTreeClassifier
 
 from sklearn_gnc import Certificate, GnCSearchCV, Holdout, row_scorer
+from sklearn_gnc._core.betting import BettingEvidence
 from sklearn_gnc._holdout.seal import sealed
 from sklearn_gnc.exceptions import HoldoutClosedError, HoldoutReuseWarning, UncertifiedWarning
 
@@ -280,3 +282,25 @@ def test_data_frames(make_frame, two_classes):
     with pytest.raises(ValueError, match="same order"):
         holdout.certify(model, validation[0][list(validation[0].columns)[::-1]], validation[1])
     assert holdout.final(model).score == model.score(*hidden)
+
+
+def test_arithmetic_on_hidden_rows_never_warns(holdout, model, two_classes, monkeypatch, recwarn):
+    wins, calls = BettingEvidence._wins, []
+
+    def overflowing(self, *arguments):
+        if any("_core" in frame.filename and frame.name in asked for frame in extract_stack()):
+            calls.append(np.exp(np.float64(1000)))
+        return wins(self, *arguments)
+
+    asked = {"check", "final", "check_batch"}
+    monkeypatch.setattr(BettingEvidence, "_wins", overflowing)
+    search = GnCSearchCV(model, {"C": [0.01, 1]}, scoring="neg_brier_score")
+    for ask in (
+        partial(holdout.certify, model, *two_classes[1], scoring="neg_brier_score"),
+        partial(holdout.final, model, *two_classes[1], scoring="neg_brier_score"),
+        partial(search.fit, *two_classes[0]),
+    ):
+        calls.clear()
+        ask()
+        assert calls
+    assert not [warning for warning in recwarn if warning.category is RuntimeWarning]
